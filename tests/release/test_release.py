@@ -1,0 +1,126 @@
+"""Today's code against what each release wrote. The seeds in these folders are public test data."""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+
+import pytest
+from amaranth.back import rtlil
+from record import COMMANDS, SEED_FILES, capture, keys_of, ports_in
+
+import qrex as api
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/commands.json"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+each_design = pytest.mark.parametrize(
+    "folder",
+    sorted(path.parent for release in RELEASES for path in release.glob("*/facts.json")),
+    ids=lambda path: f"{path.parent.name}-{path.name}",
+)
+#: These describe the hardware inside, which may improve. Their keys stay.
+FREE_TO_CHANGE = {"latency", "seed_load_clocks", "engine", "datapath", "sim_files", "input_gbps", "output_gbps"}
+
+
+def stored(path):
+    return json.loads(path.read_text())
+
+
+@each_design
+@pytest.mark.parametrize("seed", SEED_FILES)
+def test_the_same_flags_and_seed_give_the_same_bits(qrex, folder, seed):
+    facts = stored(folder / "facts.json")
+    Path("raw.bin").write_bytes(capture())
+    figures = qrex(
+        f"extract raw.bin --format packed {facts['options']} --seed '{folder / seed}' -o out.bin --json"
+    ).json
+    assert hashlib.sha256(Path("out.bin").read_bytes()).hexdigest() == facts["output_sha256"][seed]
+    assert facts["extract"].items() <= figures.items()
+
+
+@each_design
+def test_a_stored_design_gives_the_same_bits_through_the_api(folder):
+    extractor = api.Extractor(api.load_design(folder / "design.toml"), (folder / "seed.bin").read_bytes())
+    assert extractor.feed(capture()) == (folder / "output.bin").read_bytes() != b""
+    counts = stored(folder / "facts.json")["extract"]
+    assert {name: getattr(extractor, name) for name in counts} == counts
+
+
+@each_design
+def test_a_stored_design_keeps_its_manifest_files_ports_and_registers(qrex, folder):
+    facts, then = stored(folder / "facts.json"), stored(folder / "manifest.json")
+    now = qrex(f"generate --design '{folder / 'design.toml'}' -o core --json").json
+    assert keys_of(then) <= keys_of(now)
+    for key in then.keys() - FREE_TO_CHANGE:
+        assert then[key].items() <= now[key].items() if isinstance(then[key], dict) else then[key] == now[key], key
+    assert set(facts["files"]) <= {path.name for path in Path("core").iterdir()}
+    assert api.load_design("core/design.toml") == api.load_design(folder / "design.toml")
+    # A new port goes last, so that an instance that connects by position still works.
+    assert ports_in(Path(f"core/{now['top']}.v").read_text())[: len(facts["ports"])] == facts["ports"] != []
+    for header in folder.glob("*.h"):
+        old, new = (set(re.findall("#define .*", path.read_text())) for path in (header, Path("core", header.name)))
+        assert old <= new
+
+
+@each_design
+def test_the_hardware_gives_the_stored_bits(qrex, folder):
+    Path("raw.bin").write_bytes(capture())
+    inputs = f"raw.bin --format packed --design '{folder / 'design.toml'}' --seed '{folder / 'seed.bin'}'"
+    figures = qrex(f"sim {inputs} -o out.bin --json").json
+    assert set(stored(folder / "facts.json")["keys"]["sim"].split()) <= keys_of(figures)
+    output, expected = Path("out.bin").read_bytes(), (folder / "output.bin").read_bytes()
+    # The last bits of a spent seed can be short of an output word.
+    assert expected.startswith(output)
+    assert len(output) >= len(expected) - 4
+
+
+@each_design
+@pytest.mark.parametrize(("command", "more"), [("plan", ""), ("seed", "-o new.bin")])
+def test_json_keys_of_a_design_stay(qrex, folder, command, more):
+    facts = stored(folder / "facts.json")
+    assert set(facts["keys"][command].split()) <= keys_of(qrex(f"{command} {facts['options']} {more} --json").json)
+
+
+@each_release
+@pytest.mark.parametrize("command", COMMANDS)
+def test_json_keys_of_the_other_commands_stay(qrex, release, command):
+    then = stored(release / "commands.json")["keys"][command]
+    assert set(then.split()) <= keys_of(qrex(f"{COMMANDS[command]} --json").json)
+
+
+@each_release
+def test_every_flag_is_still_taken(qrex, release, capsys):
+    for command, flags in stored(release / "commands.json")["flags"].items():
+        with pytest.raises(SystemExit):
+            qrex(f"{command} --help")
+        assert set(flags.split()) <= set(re.findall(r"--?[a-z][a-z-]*", capsys.readouterr().out))
+
+
+@each_release
+def test_an_instrument_keeps_its_block(qrex, release):
+    for options, block in stored(release / "commands.json")["blocks"].items():
+        assert block.items() <= qrex(f"plan {options} --json").json.items(), options
+
+
+def test_the_public_names_import_as_before():
+    from qrex import Core, Design, Extractor, QrexError, fit, load_design  # noqa: F401
+    from qrex.boards.ypcb import YPCB003381P1Platform
+    from qrex.model.homodyne import SimulatedHomodyne
+
+    assert YPCB003381P1Platform().device == "xc7k480t"
+    assert len(SimulatedHomodyne(sample_bits=12).capture(5, laser=False, seed=1)) == 5
+    core = Core(Design.paper(in_width=16, health=True, overflow="drop", input_clock_mhz=100, packet_words=2))
+    ports = (
+        "seed raw out admitted seeded exhausted alarm started dropped dropped_blocks overrun last clear_alarm raw_clk"
+    )
+    assert set(ports.split()) <= set(core.signature.members)
+    assert core.latency > 0
+    assert "raw__payload" in rtlil.convert(core)
+
+
+def test_the_uart_protocol_is_qrx1():
+    from qrex.boards import protocol
+
+    assert protocol.identity(api.Design.paper(), 9).hex() == "51525831bd82fccf0900"
+    assert (protocol.IDENTIFY + protocol.SEED + protocol.DATA, protocol.BAUD) == (b"ISD", 1_000_000)
+    assert (protocol.CHECKSUMS.format, protocol.CHUNK_BEATS) == ("<HH", 8)
