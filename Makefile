@@ -1,8 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := api model hdl flow sim boards cli
-SOURCES := $(sort $(foreach folder,$(FOLDERS),$(wildcard $(folder)/*.py $(folder)/templates/*)))
-INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 
 .PHONY: build test test-full lint bench clean
 
@@ -18,8 +15,8 @@ test-full: .venv/installed-dev
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy -p qrex
-	$(BIN)/mypy bench
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/installed-dev
 	$(BIN)/python bench/run.py '$(ONLY)'
@@ -30,14 +27,10 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-# A strict editable install links each file from build/, so it is made again when the sources change.
-LINKED := $(if $(wildcard build/__editable__.qrex-*),,unlinked)
-.PHONY: unlinked
-
-.venv/installed: pyproject.toml $(SOURCES) $(LINKED) | $(BIN)/pip
-	$(INSTALL) .
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml $(SOURCES) $(LINKED) | $(BIN)/pip
-	$(INSTALL) '.[dev]'
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed

@@ -9,9 +9,8 @@ from measure import qrex
 
 from qrex import Design
 from qrex.boards.project import top_name
-from qrex.flow.netlist import analyse
-from qrex.flow.synthesis import area_figures, run_yosys
-from qrex.model.seeds import public_seed
+from qrex.design.seeds import public_seed
+from qrex.toolchain.synthesis import area_figures, run_yosys
 
 _FIXED = "--engine fixed --seed seed.bin"
 CORES = {
@@ -71,7 +70,7 @@ def self_test(directory: Path) -> dict[str, Any]:
     design = Design.paper()
     qrex("bitstream --board ypcb-00338-1p1 -o .", directory)
     top = top_name(design)
-    return area_figures(analyse(run_yosys(directory, [f"{top}.v"], top, design.target.family), top), design.target)
+    return area_figures(run_yosys(directory, [f"{top}.v"], top, design.target.family), design.target)
 
 
 def ulx3s(directory: Path) -> dict[str, Any]:

@@ -10,9 +10,9 @@ import numpy as np
 from measure import qrex
 
 from qrex import Design
+from qrex.design.seeds import public_seed
 from qrex.model.bits import Bits, pack, unpack
 from qrex.model.golden import BlockExtractor, expanded
-from qrex.model.seeds import public_seed
 
 _MEGABYTE = 10**6
 _REPEATS = 5

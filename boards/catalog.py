@@ -11,7 +11,7 @@ from amaranth_boards.genesys2 import Genesys2Platform
 from amaranth_boards.kc705 import KC705Platform
 from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
-from .ypcb import YPCB003381P1Platform
+from qrex.boards.ypcb import YPCB003381P1Platform
 
 LEDS = 3
 

@@ -4,12 +4,12 @@ from binascii import crc_hqx
 
 import serial
 
-from ..model.bits import Bits, join, pack_padded, unpack
-from ..model.design import Design
-from ..model.design_file import fingerprint
-from ..model.errors import CheckFailed, QrexError
-from ..model.seeds import public_bits
-from . import protocol
+from qrex.boards import protocol
+from qrex.design.design import Design
+from qrex.design.design_file import fingerprint
+from qrex.design.seeds import public_bits
+from qrex.errors import CheckFailed, QrexError
+from qrex.model.bits import Bits, join, pack_padded, unpack
 
 
 def _crc(data: bytes) -> int:

@@ -5,12 +5,12 @@ from amaranth.lib import wiring
 from amaranth.lib.crc.catalog import CRC16_IBM_3740
 from amaranth.lib.wiring import In, Out
 
-from ..hdl.core import Core
-from ..hdl.counters import elapsed
-from ..model.design import Design
-from ..model.exact import ceil_div
-from . import protocol
-from .uart import Receiver, Transmitter
+from qrex.boards import protocol
+from qrex.boards.uart import Receiver, Transmitter
+from qrex.design.design import Design
+from qrex.hdl.core import Core
+from qrex.hdl.parts.counters import elapsed
+from qrex.model.exact import ceil_div
 
 
 class Loopback(wiring.Component):

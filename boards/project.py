@@ -7,20 +7,19 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from ..flow import yowasp
-from ..flow.files import write_files
-from ..flow.netlist import analyse
-from ..flow.synthesis import area_figures, place_and_route, run_yosys
-from ..flow.templating import render
-from ..flow.verilog import to_verilog
-from ..model import design_file
-from ..model.design import Design
-from ..model.devices import XC7
-from ..model.errors import CheckFailed
-from .catalog import Board
-from .top import BoardTop
+from qrex.boards.catalog import Board
+from qrex.boards.top import BoardTop
+from qrex.design import design_file
+from qrex.design.design import Design
+from qrex.errors import CheckFailed
+from qrex.files import write_files
+from qrex.templating import render
+from qrex.toolchain import yowasp
+from qrex.toolchain.synthesis import area_figures, place_and_route, run_yosys
+from qrex.toolchain.verilog import to_verilog
 
 _VCO_MHZ = 600
+_TEMPLATES = ("qrex.boards", "qrex.toolchain")
 
 
 def top_name(design: Design) -> str:
@@ -31,18 +30,24 @@ def project_files(board: Board, top: str, design: Design) -> dict[str, str]:
     """`design` comes from `design_for`."""
     name, pins = top_name(design), board.pins(top)
     values: dict[str, Any] = {"name": name, "board": board, "pins": {pin.port: pin for pin in pins}}
-    values |= {"xilinx": design.target.family is XC7, "vco_mhz": _VCO_MHZ}
+    values |= {"vivado": not design.target.family.router, "vco_mhz": _VCO_MHZ}
     logic = to_verilog(BoardTop(design, top), name, "logic")
     files = {
-        f"{name}.v": render("top.v", __package__, **values, top=top) + logic,
+        f"{name}.v": render(_TEMPLATES, "top.v", **values, top=top) + logic,
         "design.toml": design_file.dumps(design),
     }
-    if not values["xilinx"]:
-        return files | {f"{name}.lpf": render("pins.lpf", __package__, **values)}
+    if not values["vivado"]:
+        return files | {f"{name}.lpf": render(_TEMPLATES, "pins.lpf", **values)}
     script = render(
-        "vivado.tcl", top=name, part=board.part, sources=[f"{name}.v"], constraints=[f"{name}.xdc"], board=True
+        _TEMPLATES,
+        "vivado.tcl",
+        top=name,
+        part=board.part,
+        sources=[f"{name}.v"],
+        constraints=[f"{name}.xdc"],
+        board=True,
     )
-    return files | {f"{name}.xdc": render("pins.xdc", __package__, **values), f"{name}.tcl": script}
+    return files | {f"{name}.xdc": render(_TEMPLATES, "pins.xdc", **values), f"{name}.tcl": script}
 
 
 def vivado_command(design: Design) -> list[str]:
@@ -65,9 +70,7 @@ def open_bitstream(board: Board, design: Design, files: dict[str, str]) -> tuple
     with tempfile.TemporaryDirectory(prefix="qrex-") as scratch:
         directory = Path(scratch)
         write_files(directory, files)
-        figures = area_figures(
-            analyse(run_yosys(directory, [f"{name}.v"], name, design.target.family), name), design.target
-        )
+        figures = area_figures(run_yosys(directory, [f"{name}.v"], name, design.target.family), design.target)
         if not figures["fits"]:
             return figures, None
         grade = board.platform().speed

@@ -2,8 +2,8 @@
 
 import struct
 
-from ..model.design import Design
-from ..model.design_file import fingerprint
+from qrex.design.design import Design
+from qrex.design.design_file import fingerprint
 
 BAUD = 1_000_000
 IDENTIFY, SEED, DATA = b"I", b"S", b"D"

@@ -11,14 +11,15 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from ..hdl.core import Core
-from ..hdl.counters import cycle, elapsed, on_last
-from ..hdl.pipeline import any_bit, delay_flags, fit, register, spread, tree_latency
-from ..model.bits import from_words, to_words
-from ..model.design import Design
-from ..model.exact import ceil_div
-from ..model.golden import BlockExtractor
-from ..model.seeds import public_bits, seed_bits
+from qrex.design.design import Design
+from qrex.design.seeds import public_bits, seed_bits
+from qrex.hdl.core import Core
+from qrex.hdl.parts.counters import cycle, elapsed, on_last
+from qrex.hdl.parts.pipeline import any_bit, delay_flags, register, resize, spread
+from qrex.model.bits import from_words, to_words
+from qrex.model.exact import ceil_div
+from qrex.model.golden import BlockExtractor
+from qrex.plan.parts import tree_latency
 
 #: Enough to read nearly every entry of a 512-entry table.
 BEATS = 4096
@@ -105,7 +106,7 @@ class SelfTest(wiring.Component):
 
         signature = Signal(self._signature_width, reset_less=True)
         folded = Signal.like(signature)
-        output = fit(register(m, core.out.payload, "output"), len(signature))
+        output = resize(register(m, core.out.payload, "output"), len(signature))
         m.d.comb += folded.eq(Cat(Const(0), signature) ^ output ^ Mux(signature[-1], _SIGNATURE_TAPS, 0))
         for part, (restart, step) in spread(m, Cat(waiting, core.out.valid), len(signature), family):
             with m.If(restart):

@@ -7,13 +7,13 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from ..hdl.architecture import architecture_of
-from ..model.design import PAPER_LANES, Design
-from ..model.errors import QrexError
-from . import protocol
-from .catalog import LEDS, Board
-from .loopback import Loopback
-from .selftest import BEATS, SelfTest
+from qrex.boards import protocol
+from qrex.boards.catalog import LEDS, Board
+from qrex.boards.loopback import Loopback
+from qrex.boards.selftest import BEATS, SelfTest
+from qrex.design.design import PAPER_LANES, Design
+from qrex.errors import QrexError
+from qrex.plan.datapaths.catalog import architecture_of
 
 
 def design_for(board: Board, top: str, design: Design) -> Design:

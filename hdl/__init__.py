@@ -1,1 +1,1 @@
-"""The hardware, in Amaranth. It takes sizes from `qrex.model`, and never arithmetic."""
+"""The core, in Amaranth. Its sizes come from `qrex.plan`."""

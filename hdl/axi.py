@@ -4,9 +4,10 @@ from amaranth.hdl import ClockDomain, Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..model.design import Design
-from .control import AXI_LITE, Control
-from .core import Core, status_ports
+from qrex.design.design import Design
+from qrex.hdl.control import AXI_LITE, Control
+from qrex.hdl.core import Core
+from qrex.plan.status import status_ports
 
 _STREAM = {"tdata": "payload", "tvalid": "valid", "tready": "ready"}
 

@@ -4,13 +4,12 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..model.design_file import fingerprint
-from .architecture import Architecture
-from .core import status_ports
-from .gate import COUNTER_BITS
-from .pipeline import delay_flags
-from .registers import ADDRESS_BITS, IDENTITY, MAP_VERSION, OFFSETS, REGISTERS
-from .seed_register import SEED_WORD
+from qrex.design.design_file import fingerprint
+from qrex.hdl.parts.pipeline import delay_flags
+from qrex.hdl.seed_register import SEED_WORD
+from qrex.plan.architecture import Architecture
+from qrex.plan.registers import ADDRESS_BITS, IDENTITY, MAP_VERSION, OFFSETS, REGISTERS
+from qrex.plan.status import COUNTER_BITS, status_ports
 
 OKAY, SLVERR = 0b00, 0b10
 

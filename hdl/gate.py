@@ -7,10 +7,9 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for
 
-from .counters import cycle, on_last
-from .pipeline import Flow, delay_flags
-
-COUNTER_BITS = 64
+from qrex.hdl.parts.counters import cycle, on_last
+from qrex.hdl.parts.pipeline import Flow, delay_flags
+from qrex.plan.status import COUNTER_BITS
 
 
 class Gate(wiring.Component):
@@ -24,20 +23,27 @@ class Gate(wiring.Component):
         self._beat_bits, self._lanes, self._budget, self._drops = beat_bits, lanes, budget, drops
         super().__init__(
             {
-                "raw": In(stream.Signature(width)),
-                "o": Out(Flow(width)),
-                **{name: In(1) for name in ("seeded", "running", "room", "alarm", "request", "realign")},
-                **{name: Out(1) for name in ("paused", "exhausted", "dropped")},
-                "dropped_blocks": Out(COUNTER_BITS),
+                "i": In(stream.Signature(width)),  # raw words
+                "o": Out(Flow(width)),  # those that were taken
+                "seeded": In(1),  # while low, the budget starts again
+                "running": In(1),  # the seed may be used
+                "room": In(1),  # the FIFO can take all that may be in flight
+                "alarm": In(1),  # a health test has tripped
+                "request": In(1),  # a new seed waits
+                "realign": In(1),  # the next word begins a beat
+                "paused": Out(1),  # nothing is being admitted, and no whole block waits
+                "exhausted": Out(1),  # the budget is spent
+                "dropped": Out(1),  # a beat has been dropped since reset
+                "dropped_blocks": Out(COUNTER_BITS),  # the blocks of all such beats
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         allowed, admitting = Signal(), Signal()
-        take = self.raw.valid & self.raw.ready
+        take = self.i.valid & self.i.ready
         completes, between_beats = self._track_position(m, take)
-        admit = self.raw.valid & admitting & completes
+        admit = self.i.valid & admitting & completes
 
         spending = Const(0)
         if self._budget is not None:
@@ -57,22 +63,22 @@ class Gate(wiring.Component):
         m.d.sync += admitting.eq(allowed & ~hold & ~self.exhausted & ~spending)
         m.d.comb += [
             self.paused.eq(~admitting & (between_beats | self.exhausted | self.alarm)),
-            self.o.data.eq(self.raw.payload),
+            self.o.data.eq(self.i.payload),
             self.o.valid.eq(take),
-            self.o.keep.eq(admit),
+            self.o.admitted.eq(admit),
         ]
 
         if self._drops:
-            m.d.sync += self.raw.ready.eq(self.raw.ready | allowed)
+            m.d.sync += self.i.ready.eq(self.i.ready | allowed)
             with m.If(delay_flags(m, take & completes & ~admitting, 1, "drop")):
                 m.d.sync += [self.dropped.eq(1), self.dropped_blocks.eq(self.dropped_blocks + self._lanes)]
         else:
-            m.d.comb += self.raw.ready.eq(admitting)
+            m.d.comb += self.i.ready.eq(admitting)
         return m
 
     def _track_position(self, m: Module, take: Value) -> tuple[Value, Value | None]:
         """Whether the next word completes a beat; and, if it can matter, whether no whole block is waiting."""
-        width = len(self.raw.payload)
+        width = len(self.i.payload)
         blocks_wait = self._lanes > 1 and width < self._beat_bits and not self._drops
         if self._beat_bits % width == 0 and not blocks_wait:
             position = Module()

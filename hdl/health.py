@@ -1,28 +1,32 @@
 """SP 800-90B's repetition count and adaptive proportion tests, on a whole word of samples each clock."""
 
 from functools import reduce
-from math import gcd
 from operator import add, and_
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..model.cutoffs import STARTUP_SAMPLES, Cutoffs, design_cutoffs
-from ..model.design import Design
-from ..model.devices import Family
-from ..model.exact import ceil_div
-from .counters import on_last
-from .pipeline import Flow, any_bit, delay, delay_flags, named, register, tree, tree_latency
-from .shifters import shift_latency, window
+from qrex.hdl.parts.counters import on_last
+from qrex.hdl.parts.pipeline import Flow, any_bit, delay, delay_flags, named, register, tree
+from qrex.hdl.parts.shifters import window
+from qrex.plan.health import HealthPlan
+from qrex.plan.parts import shift_latency, tree_latency
 
 
 class _Test(wiring.Component):
-    """`trip` is high `latency` clocks after a valid word that holds a sample that trips the test."""
+    """One test of one channel."""
 
-    def __init__(self, *, samples: int, sample_bits: int, cutoffs: Cutoffs, family: Family) -> None:
-        self._count, self._bits, self._cutoffs, self._family = samples, sample_bits, cutoffs, family
-        super().__init__({"data": In(samples * sample_bits), "valid": In(1), "trip": Out(1)})
+    def __init__(self, plan: HealthPlan, latency: int) -> None:
+        self.latency, self._plan = latency, plan
+        self._count, self._bits, self._cutoffs, self._family = plan.samples, plan.sample_bits, plan.cutoffs, plan.family
+        super().__init__(
+            {
+                "data": In(plan.samples * plan.sample_bits),  # the channel's samples of a word
+                "valid": In(1),  # they are the next ones
+                "trip": Out(1),  # `latency` clocks after a word in which the test trips
+            }
+        )
 
     def _samples(self, word: Value) -> list[Value]:
         return [word.word_select(index, self._bits) for index in range(self._count)]
@@ -30,11 +34,6 @@ class _Test(wiring.Component):
 
 class RepetitionCount(_Test):
     """A run of C samples is C − 1 neighbours in a row that are equal: an AND over a sliding window."""
-
-    @property
-    def latency(self) -> int:
-        inputs = self._family.lut_inputs
-        return 1 + tree_latency(self._cutoffs.repetition - 1, inputs) + tree_latency(self._count, inputs)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -65,17 +64,9 @@ class RepetitionCount(_Test):
 class AdaptiveProportion(_Test):
     """A word holds at most one start of a window, so it is counted in two parts, before and after."""
 
-    @property
-    def _unit(self) -> int:
-        return gcd(self._count, self._cutoffs.window)
-
-    @property
-    def latency(self) -> int:
-        return shift_latency(self._count // self._unit) + tree_latency(self._count, 3) + 3
-
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        unit, positions = self._unit, self._count // self._unit
+        unit, positions = self._plan.window_unit, self._count // self._plan.window_unit
         # Where the next window starts, counted from this word. Windows are a power of two, so it wraps alone.
         start = Signal(range(max(2, self._cutoffs.window // unit)))
         if positions < self._cutoffs.window // unit or positions > 1:
@@ -112,39 +103,30 @@ def _sum(*values: Value) -> Value:
     return reduce(add, values)[: max(map(len, values)) + 2]
 
 
-def startup_words(design: Design, width: int) -> int:
-    return ceil_div(STARTUP_SAMPLES * design.channels * design.sample_bits, width)
-
-
 class HealthMonitor(wiring.Component):
     """Passes words on once they are tested. The word that trips a test, and all after it, go no further.
 
-    `alarm` is sticky, and `started` rises when the start-up samples have passed. Throughput: a word a clock.
+    Throughput: a word a clock.
     """
 
-    def __init__(self, design: Design, width: int) -> None:
-        self._design = design
-        self._tests = [
-            (
-                channel,
-                test(
-                    samples=width // (design.sample_bits * design.channels),
-                    sample_bits=design.sample_bits,
-                    cutoffs=design_cutoffs(design),
-                    family=design.target.family,
-                ),
-            )
-            for channel in range(design.channels)
-            for test in (RepetitionCount, AdaptiveProportion)
-        ]
-        self.latency = 3 + max(test.latency for _, test in self._tests)
-        super().__init__({"i": In(Flow(width)), "o": Out(Flow(width)), "alarm": Out(1), "started": Out(1)})
+    def __init__(self, plan: HealthPlan) -> None:
+        self._plan, self.latency = plan, plan.latency
+        tests = ((RepetitionCount, plan.repetition_latency), (AdaptiveProportion, plan.proportion_latency))
+        self._tests = [(channel, test(plan, latency)) for channel in range(plan.channels) for test, latency in tests]
+        super().__init__(
+            {
+                "i": In(Flow(plan.width)),  # words of whole samples
+                "o": Out(Flow(plan.width)),  # those that have passed
+                "alarm": Out(1),  # a test has tripped; it stays high
+                "started": Out(1),  # the start-up samples have passed
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bits, channels = self._design.sample_bits, self._design.channels
+        bits, channels = self._plan.sample_bits, self._plan.channels
         word = register(m, self.i.data, "word")
-        flags = delay_flags(m, Cat(self.i.valid, self.i.keep), 1, "flags")
+        flags = delay_flags(m, Cat(self.i.valid, self.i.admitted), 1, "flags")
         trips = []
         for channel, test in self._tests:
             m.submodules[f"{type(test).__name__}{channel}"] = test
@@ -152,9 +134,9 @@ class HealthMonitor(wiring.Component):
             m.d.comb += [test.data.eq(own), test.valid.eq(flags[0])]
             trips.append(delay_flags(m, test.trip, self.latency - 3 - test.latency, "trip"))
         m.d.sync += self.alarm.eq(self.alarm | Cat(trips).any())
-        valid, keep = delay_flags(m, flags, self.latency - 2, "tested")
-        m.d.sync += [self.o.valid.eq(valid & ~self.alarm), self.o.keep.eq(keep & ~self.alarm)]
+        valid, admitted = delay_flags(m, flags, self.latency - 2, "tested")
+        m.d.sync += [self.o.valid.eq(valid & ~self.alarm), self.o.admitted.eq(admitted & ~self.alarm)]
         m.d.comb += self.o.data.eq(delay(m, word, self.latency - 1, "word", plain=False))
-        with m.If(self.o.valid & on_last(m, startup_words(self._design, len(word)), self.o.valid, "last_startup")):
+        with m.If(self.o.valid & on_last(m, self._plan.startup_words, self.o.valid, "last_startup")):
             m.d.sync += self.started.eq(1)
         return m

@@ -4,10 +4,10 @@ from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..model.devices import Family
-from ..model.exact import ceil_div
-from .counters import cycle, elapsed
-from .pipeline import register, spread
+from qrex.devices.family import Family
+from qrex.hdl.parts.counters import cycle, elapsed
+from qrex.hdl.parts.pipeline import register, spread
+from qrex.model.exact import ceil_div
 
 SEED_WORD = 32
 
@@ -23,13 +23,13 @@ class SeedRegister(wiring.Component):
         self._drain_clocks, self._load_clocks, self._family = drain_clocks, load_clocks, family
         super().__init__(
             {
-                "words": In(stream.Signature(SEED_WORD)),
-                "quiet": In(1),
-                "request": Out(1),
-                "running": Out(1),
-                "seeded": Out(1),
-                "start": Out(1),
-                "value": Out(bits),
+                "words": In(stream.Signature(SEED_WORD)),  # a seed, lowest word first
+                "quiet": In(1),  # no block is being admitted or waits
+                "request": Out(1),  # a new seed is on offer
+                "running": Out(1),  # blocks may be admitted
+                "seeded": Out(1),  # `value` is whole and loaded
+                "start": Out(1),  # one clock when `value` is new
+                "value": Out(bits),  # the seed
             }
         )
 

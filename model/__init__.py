@@ -1,1 +1,1 @@
-"""The mathematics: parameters, error bounds and the software extractors. Nothing here imports Amaranth."""
+"""The specification: block sizes, error bounds, the golden extractors, health tests and a simulated source."""

@@ -5,8 +5,7 @@ from fractions import Fraction
 from functools import cache
 from math import ceil, comb
 
-from .design import PAPER_LANES, Design
-from .exact import SECONDS, exp2, log2
+from qrex.model.exact import exp2, log2
 
 #: Samples of each channel that must pass before anything is output (section 4.3).
 STARTUP_SAMPLES = 1024
@@ -39,20 +38,3 @@ def cutoffs(min_entropy: Fraction, false_alarm: Fraction, window: int) -> Cutoff
         term = term // match * (scale - match)
     # The window's first sample always matches itself, so a cutoff of 1 would trip on any data.
     return Cutoffs(false_alarm, repetition, max(proportion, 2), window)
-
-
-def design_cutoffs(design: Design) -> Cutoffs:
-    assert design.min_entropy is not None
-    false_alarm = design.false_alarm
-    if false_alarm is None:
-        century = _samples_a_second(design) * 100 * SECONDS["y"]
-        false_alarm = Fraction(1, 2 ** ceil(log2(century)))
-    return cutoffs(design.min_entropy, false_alarm, 1024 if design.sample_bits == 1 else 512)
-
-
-def _samples_a_second(design: Design) -> Fraction:
-    """The declared rate, or else the most that the input bus can carry."""
-    if design.sample_rate:
-        return design.sample_rate * design.channels
-    lanes = design.lanes if isinstance(design.lanes, int) else PAPER_LANES
-    return Fraction(design.in_width or lanes * design.columns, design.sample_bits) * design.source_mhz * 10**6

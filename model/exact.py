@@ -1,57 +1,10 @@
-"""Exact numbers: reading them, writing them and taking their logarithms."""
+"""Exact numbers: their logarithms, powers and spelling."""
 
-import re
 from decimal import Context, Decimal
 from fractions import Fraction
 
-from .errors import QrexError
-
-Number = int | float | str | Fraction
-
 _PRECISE = Context(prec=80, Emin=-(10**9), Emax=10**9)
 _LN2 = _PRECISE.ln(Decimal(2))
-_POWER = re.compile(r"(2|10)\s*(?:\^|\*\*)\s*\(?([+-]?\d{1,4})\)?")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?|\d+/[1-9]\d*")
-_YEAR = 31_557_600
-SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "y": _YEAR}
-_PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
-
-
-def parse(value: Number, what: str) -> Fraction:
-    """Read 10.74, 1e-9, 2^-30 or 2**-30. A float stands for its shortest decimal, so 10.74 is 537/50."""
-    if isinstance(value, Fraction):
-        return value
-    if isinstance(value, float) and 0 < value < 1 and Fraction(value).numerator == 1:
-        return Fraction(value)
-    text = str(value).strip()
-    if power := _POWER.fullmatch(text):
-        return Fraction(power[1]) ** int(power[2])
-    if len(text) < 500 and _PLAIN.fullmatch(text):
-        return Fraction(text)
-    raise QrexError(f"{what} {value!r} is not a number; write it like 10.74, 1e-9 or 2^-30")
-
-
-def parse_integer(value: Number, what: str) -> int:
-    number = parse(value, what)
-    if number.denominator != 1:
-        raise QrexError(f"{what} {value} is not a whole number")
-    return int(number)
-
-
-def parse_rate(value: Number, what: str) -> Fraction:
-    """Samples a second, from 125e6, 125M or 2.5GS/s."""
-    if isinstance(value, str) and (unit := re.fullmatch(r"(.*\d)\s*([kKMGT]?)(?:Sa?/s|sps|Hz)?", value.strip())):
-        return parse(unit[1], what) * _PREFIXES[unit[2]]
-    return parse(value, what)
-
-
-def parse_duration(value: Number, what: str) -> Fraction:
-    """Seconds, from 10y, 30d, 12h, 5min or 1s."""
-    if isinstance(value, Fraction):
-        return value
-    if unit := re.fullmatch(r"(.*\d)\s*(s|min|h|d|y)", str(value).strip()):
-        return parse(unit[1], what) * SECONDS[unit[2]]
-    raise QrexError(f"{what} {value!r} needs a unit: s, min, h, d or y, as in 10y")
 
 
 def _power_of_two(number: Fraction) -> int | None:
@@ -61,7 +14,7 @@ def _power_of_two(number: Fraction) -> int | None:
 
 
 def to_text(number: Fraction | int) -> str:
-    """A short spelling that `parse` reads back exactly."""
+    """A short spelling that reads back exactly."""
     number = Fraction(number)
     exponent = _power_of_two(number)
     if exponent is not None and abs(exponent) >= 10:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .bits import Bits, join, no_bits
-from .sizing import Sizes
+from qrex.model.bits import Bits, join, no_bits
+from qrex.model.sizing import Sizes
 
 #: (block y, seed s, rows m) to output bits.
 Gadget = Callable[[Bits, Bits, int], Bits]

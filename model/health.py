@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .bits import Samples, join, no_bits, to_samples, unpack
-from .cutoffs import STARTUP_SAMPLES, Cutoffs, design_cutoffs
-from .design import Design
+from qrex.model.bits import Samples, join, no_bits, to_samples, unpack
+from qrex.model.cutoffs import STARTUP_SAMPLES, Cutoffs
 
 # Unpacked, a sample takes eight bytes, so large chunks are tested in pieces.
 _PIECE_BYTES = 1 << 16
@@ -56,10 +55,10 @@ class _Channel:
 class HealthTests:
     """Online: chunks of any size find the same first alarm, which is sticky."""
 
-    def __init__(self, design: Design) -> None:
-        self.sample_bits = design.sample_bits
+    def __init__(self, *, sample_bits: int, channels: int, cutoffs: Cutoffs) -> None:
+        self.sample_bits = sample_bits
         self.alarm: Alarm | None = None
-        self._channels = [_Channel(design_cutoffs(design)) for _ in range(design.channels)]
+        self._channels = [_Channel(cutoffs) for _ in range(channels)]
         self._seen = 0
         self._partial = no_bits()
 

@@ -11,8 +11,8 @@ from math import ceil, floor
 
 import numpy as np
 
-from .errors import QrexError
-from .exact import exp2, log2, to_text
+from qrex.errors import QrexError
+from qrex.model.exact import exp2, log2, to_text
 
 MAX_COLUMNS = 2**26
 
@@ -110,6 +110,10 @@ class Sizes:
     def shape(self, block: int) -> Shape:
         """The shape of a block, counted from 0."""
         return self.first
+
+    def input_bits(self, blocks: int) -> int:
+        """The bits in the first `blocks` blocks together."""
+        return (self.first.columns + self.shape(blocks - 1).columns) * blocks // 2 if blocks else 0
 
     def fed_back(self, block: int) -> int:
         """The bits of a block's product that join the seed and are never output."""

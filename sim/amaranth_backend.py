@@ -7,11 +7,11 @@ from typing import TextIO
 from amaranth.hdl import Cat, ClockDomain, Const, Module
 from amaranth.sim import Simulator, SimulatorContext
 
-from ..hdl.axi import AxiCore
-from ..hdl.core import status_ports
-from ..hdl.registers import OFFSETS
-from ..model.bits import to_words
-from .stimulus import Event, Op, Stimulus, Timing
+from qrex.hdl.axi import AxiCore
+from qrex.model.bits import to_words
+from qrex.plan.registers import OFFSETS
+from qrex.plan.status import status_ports
+from qrex.sim.stimulus import Event, Op, Stimulus, Timing
 
 
 class _Source:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..hdl.architecture import Architecture
-from ..model.bits import Bits, join, no_bits, to_samples
-from ..model.cutoffs import STARTUP_SAMPLES
-from ..model.golden import BlockExtractor
-from ..model.health import HealthTests
+from qrex.design.health import health_tests
+from qrex.model.bits import Bits, join, no_bits, to_samples
+from qrex.model.cutoffs import STARTUP_SAMPLES
+from qrex.model.golden import BlockExtractor
+from qrex.plan.architecture import Architecture
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Expectation:
         """What clearing an alarm does."""
         self.beats: list[Beat] = []
         self.pending = no_bits()
-        self.health = HealthTests(self.design) if self.design.health else None
+        self.health = health_tests(self.design) if self.design.health else None
         self._received = 0
         if self.model:
             self.model.pending = no_bits()

@@ -5,16 +5,16 @@ from typing import TextIO
 
 import numpy as np
 
-from ..flow.export import Export, export
-from ..hdl.architecture import architecture_of
-from ..hdl.axi import AxiCore
-from ..model.bits import Bits, join
-from ..model.design import Design
-from ..model.exact import ceil_div
-from ..model.seeds import public_bits
-from . import amaranth_backend, simulators, verilog_backend
-from .scoreboard import Result, judge
-from .stimulus import Stimulus, Timing
+from qrex.design.design import Design
+from qrex.design.seeds import public_bits
+from qrex.hdl.axi import AxiCore
+from qrex.model.bits import Bits, join
+from qrex.model.exact import ceil_div
+from qrex.plan.datapaths.catalog import architecture_of
+from qrex.sim import amaranth_backend, simulators, verilog_backend
+from qrex.sim.scoreboard import Result, judge
+from qrex.sim.stimulus import Stimulus, Timing
+from qrex.toolchain.export import Export, export
 
 
 def _timing(design: Design, stimulus: Stimulus, latency: int, load_clocks: int) -> Timing:
@@ -66,8 +66,7 @@ def block_lengths(design: Design, input_bits: int) -> tuple[int, int, int]:
 
 def input_for(design: Design, blocks: int) -> int:
     """The bits of input in the first `blocks` blocks, within the budget."""
-    blocks = min(blocks, design.sizes.budget or blocks)
-    return (design.columns + design.sizes.shape(blocks - 1).columns) * blocks // 2
+    return design.sizes.input_bits(min(blocks, design.sizes.budget or blocks))
 
 
 def hash_stream(

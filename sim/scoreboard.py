@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..hdl.architecture import Architecture
-from ..hdl.core import status_ports
-from ..model.bits import Bits, from_words, join, no_bits
-from ..model.exact import ceil_div
-from ..model.seeds import seed_bits
-from .expectation import Beat, Expectation
-from .stimulus import KINDS, Event, Stimulus
+from qrex.design.seeds import seed_bits
+from qrex.model.bits import Bits, from_words, join, no_bits
+from qrex.model.exact import ceil_div
+from qrex.plan.architecture import Architecture
+from qrex.plan.status import status_ports
+from qrex.sim.expectation import Beat, Expectation
+from qrex.sim.stimulus import KINDS, Event, Stimulus
 
 _MOST_PROBLEMS = 10
 # Reset takes this many of the source's clocks to cross, and the words taken meanwhile are forgotten with it.

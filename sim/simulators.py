@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..model.errors import CheckFailed, QrexError
+from qrex.errors import CheckFailed, QrexError
 
 VERILOG_SIMULATORS = ("verilator", "icarus")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..model.bits import Bits, join
+from qrex.model.bits import Bits, join
 
 
 class Op(IntEnum):

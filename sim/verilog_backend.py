@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..flow.export import Export
-from ..flow.files import write_files
-from ..flow.templating import render
-from ..hdl.core import status_ports
-from ..hdl.registers import OFFSETS
-from ..model.bits import Bits
-from .simulators import simulate
-from .stimulus import Event, Op, Stimulus, Timing
+from qrex.files import write_files
+from qrex.model.bits import Bits
+from qrex.plan.registers import OFFSETS
+from qrex.plan.status import status_ports
+from qrex.sim.simulators import simulate
+from qrex.sim.stimulus import Event, Op, Stimulus, Timing
+from qrex.templating import render
+from qrex.toolchain.export import Export
 
 
 def _hex_lines(bits: Bits, width: int) -> str:
@@ -25,8 +25,8 @@ def _hex_lines(bits: Bits, width: int) -> str:
 def run(simulator: str, export: Export, stimulus: Stimulus, timing: Timing) -> list[Event]:
     design, top = export.design, f"{export.design.name}__driver"
     driver = render(
+        ("qrex.sim", "qrex.toolchain"),
         "driver.v",
-        "qrex.sim",
         design=design,
         name=design.name,
         ports=export.ports,

@@ -9,8 +9,8 @@ from cocotb.triggers import ClockCycles
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from qrex import Extractor, load_design
-from qrex.hdl.registers import IDENTITY, OFFSETS
-from qrex.model.design_file import fingerprint
+from qrex.design.design_file import fingerprint
+from qrex.plan.registers import IDENTITY, OFFSETS
 
 dice = random.Random(1)
 

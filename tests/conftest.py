@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from qrex.cli.main import main
-from qrex.model.errors import QrexError
+from qrex.errors import QrexError
 from qrex.sim import simulators
 
 pytest.register_assert_rewrite("scenarios", "tcl")
@@ -20,6 +20,8 @@ settings.register_profile(
 )
 settings.load_profile("qrex")
 _STARTED_IN = Path.cwd()
+# pytest puts the clone first on its own path. The programs that tests start must find it first too.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(Path(__file__).parent.parent), os.getenv("PYTHONPATH"))))
 
 
 def _absent(reason):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from qrex import Design
-from qrex.hdl.architecture import architecture_of
-from qrex.model.seeds import public_seed
+from qrex.design.seeds import public_seed
+from qrex.plan.datapaths.catalog import architecture_of
 from qrex.sim.harness import cosimulate
 from qrex.sim.stimulus import Stimulus
 

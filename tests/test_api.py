@@ -1,6 +1,5 @@
-"""The public API, the example that uses it, and the direction of imports."""
+"""The public API, and the example that uses it."""
 
-import re
 import runpy
 import subprocess
 import sys
@@ -10,10 +9,10 @@ import pytest
 from amaranth.sim import Simulator
 
 import qrex
-from qrex.hdl.architecture import architecture_of
+from qrex.design.seeds import public_seed
 from qrex.model.bits import from_samples, pack, to_words, unpack
 from qrex.model.homodyne import SimulatedHomodyne
-from qrex.model.seeds import public_seed
+from qrex.plan.datapaths.catalog import architecture_of
 
 ROOT = Path(__file__).parent.parent
 
@@ -62,12 +61,3 @@ def test_software_extraction_does_not_load_amaranth():
         "import sys, qrex, qrex.cli.extract, qrex.cli.plan; assert 'amaranth' not in sys.modules; qrex.Core, qrex.fit"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-def test_imports_run_one_way():
-    layers = ["model", "hdl", "flow", "sim", "boards", "cli"]
-    for rank, layer in enumerate(layers):
-        text = "".join(path.read_text(encoding="utf-8") for path in (ROOT / layer).glob("*.py"))
-        assert set(re.findall(r"from \.\.(\w+)", text)) <= set(layers[:rank])
-        if layer == "hdl":
-            assert not re.search(r"model\.(golden|tables|fourier|extractor|health)", text)

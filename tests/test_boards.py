@@ -16,10 +16,10 @@ from qrex import Design, load_design
 from qrex.boards.catalog import BOARDS
 from qrex.boards.top import BoardTop, design_for
 from qrex.cli import arguments
+from qrex.design.seeds import public_seed
+from qrex.hdl.engines.parallel import ParallelLanes
 from qrex.hdl.gate import Gate
-from qrex.hdl.lane import Lane
-from qrex.hdl.parallel import ParallelEngine
-from qrex.model.seeds import public_seed
+from qrex.hdl.lanes.lane import Lane
 
 SMALL = Design(matrix="13x37", lanes=2, engine="lutram", splits=1)
 DIVISOR = 4
@@ -72,7 +72,7 @@ def test_the_self_test_serves_other_engines(options):
     "fault",
     [
         (Lane, "build", "self._recombine(m, terms)", "self._recombine(m, terms) | 1 << 12"),
-        (ParallelEngine, "elaborate", "self.i.keep", "self.i.keep & 0"),
+        (ParallelLanes, "elaborate", "self.i.admitted", "self.i.admitted & 0"),
         (Gate, "elaborate", "allowed & ~hold", "allowed & ~admitting"),
     ],
     ids=["a stuck bit", "no output", "half the rate"],

@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 from qrex import Design, Extractor
-from qrex.hdl.lane import Lane
+from qrex.cli import arguments
+from qrex.design.seeds import public_bits, public_seed
+from qrex.hdl.lanes.lane import Lane
 from qrex.model.bits import pack, pack_padded, unpack
 from qrex.model.homodyne import SimulatedHomodyne
-from qrex.model.seeds import public_bits, public_seed
 
 SEED = public_seed("seed", 662)
 RAW = SimulatedHomodyne().capture(20_000).astype("<i2").tobytes()
@@ -294,3 +295,21 @@ def test_real_captures_in_their_own_layouts(qrex, captures, name, layout, blocks
     Path("seed.bin").write_bytes(pack_padded(public_bits("seed", 4000)))
     assert qrex(f"extract {captures / name} {layout} --seed seed.bin -o out.bin --json").json["blocks"] == blocks
     assert abs(unpack(output()).mean() - 0.5) < 0.01
+
+
+def test_help_leads_with_what_matters_to_the_command(qrex, capsys):
+    def help_of(line):
+        with pytest.raises(SystemExit):
+            qrex(line)
+        return capsys.readouterr().out
+
+    short, whole = help_of("extract --help"), help_of("extract --help-all")
+    assert short.index("qrex extract capture.npy") < short.index("--output OUT") < short.index("--min-entropy")
+    assert ("--lanes" in short, "--lanes" in whole) == (False, True)
+    assert len(short.splitlines()) < 60
+    assert qrex(EXTRACT + " --lanes 2").code == 0
+
+
+@pytest.mark.parametrize("command", arguments._GUIDES)
+def test_each_example_in_the_help_parses(command):
+    assert arguments.parser().parse_args([command, *arguments._GUIDES[command].example.split()]).command == command

@@ -2,8 +2,8 @@ from pathlib import Path
 
 from scenarios import MONITORED, design_of
 
-from qrex.flow.export import export
-from qrex.flow.files import write_files
+from qrex.files import write_files
+from qrex.toolchain.export import export
 
 
 def test_independent_axi_models_drive_the_verilog(need, tmp_path, monkeypatch):

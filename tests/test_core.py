@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenarios import GROWING, SMALL_CLAIM, Script, design_of, ordeal
 
-from qrex.flow.export import export
 from qrex.sim.harness import cosimulate
+from qrex.toolchain.export import export
 
 DESIGNS = {
     "literal array": {"matrix": "7x19", "lanes": 2, "engine": "array", "splits": 0},
@@ -140,7 +140,7 @@ def test_algorithm_2_over_200_blocks(backend):
     design = design_of(**GROWING, max_block_samples=210, out_width=32)
     script = Script(design).stall(data=5, output=30).new_seed()
     result = script.words(script.architecture.budget_beats + 5).run(backend)
-    assert design.sizes.budget - 1 <= result.blocks >= 200
+    assert 200 <= design.sizes.budget - 1 <= result.blocks <= design.sizes.budget
     assert result.status["exhausted"]
 
 

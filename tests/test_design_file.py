@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from qrex import Design, QrexError, load_design
-from qrex.model import design_file
+from qrex.design import design_file
 
 EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.toml"))
 TEXT = 'format_version = 1\n[source]\nsample_bits = 12 # µ\nmin_entropy = 7.3\nepsilon = "2^-40"\n'

@@ -11,8 +11,8 @@ import pytest
 
 from qrex import load_design
 from qrex.cli.arguments import DESIGN_FIELDS
-from qrex.hdl.registers import markdown_table
 from qrex.model.homodyne import SimulatedHomodyne
+from qrex.plan.registers import markdown_table
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,6 +30,7 @@ def blocks(name, language):
 
 def run_shell(script, directory):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = f'qrex() {{ python -m qrex.cli "$@"; }}\n{script}'
     result = subprocess.run(["sh", "-ec", script], cwd=directory, env={**os.environ, "PATH": path}, capture_output=True)
     assert result.returncode == 0, result.stderr.decode()
 

@@ -10,10 +10,10 @@ import pytest
 from scenarios import GROWING, MONITORED, design_of
 from tcl import run_tcl
 
-from qrex.flow.export import export
-from qrex.flow.files import write_files
-from qrex.model.errors import CheckFailed
+from qrex.errors import CheckFailed
+from qrex.files import write_files
 from qrex.sim import simulators
+from qrex.toolchain.export import export
 
 EVERYTHING = {**MONITORED, "in_width": 24, "out_width": 7, "packet_words": 5, "control": True}
 DESIGNS = {

@@ -12,15 +12,17 @@ from amaranth.back import rtlil
 from amaranth.hdl import Assert, Assume, Cat, ClockDomain, Const, Module, Mux, ResetSignal, Signal
 from scenarios import design_of
 
+from qrex.devices.xc7 import XC7
 from qrex.hdl.core import Core
-from qrex.hdl.fifo import Fifo, _Slice
 from qrex.hdl.gate import Gate
 from qrex.hdl.health import HealthMonitor
-from qrex.hdl.packer import Gearbox, Packer
-from qrex.hdl.pipeline import delay_flags
+from qrex.hdl.parts.fifo import Fifo, _Slice
+from qrex.hdl.parts.packer import Gearbox, Packer
+from qrex.hdl.parts.pipeline import delay_flags
 from qrex.hdl.seed_register import SeedRegister
 from qrex.model.cutoffs import Cutoffs
-from qrex.model.devices import XC7
+from qrex.plan.datapaths.catalog import architecture_of
+from qrex.plan.parts import FifoPlan, GearboxPlan, PackerPlan
 
 pytestmark = pytest.mark.full
 
@@ -82,10 +84,10 @@ def core_of(m, **options):
 
 def fifo_never_overflows(m):
     """The assertions are the FIFO's own. Its feeder is any that pushes three clocks after seeing room."""
-    m.submodules.fifo = fifo = Fifo(1, in_flight=5, family=XC7)
+    m.submodules.fifo = fifo = Fifo(FifoPlan(width=1, in_flight=5, family=XC7))
     m.d.comb += fifo.push.eq(delay_flags(m, free(m, Signal()) & fifo.room, 3, "feeder"))
     free(m, fifo.show)
-    sink(m, fifo.out)
+    sink(m, fifo.o)
 
 
 def core_never_overflows(m):
@@ -136,13 +138,13 @@ def follow_one_bit(m, taken, word_in, given, word_out, out_length):
 
 def gearbox_conserves_bits(in_width, out_width):
     def harness(m):
-        m.submodules.gearbox = box = Gearbox(in_width, out_width, XC7)
+        m.submodules.gearbox = box = Gearbox(plan := GearboxPlan(in_width=in_width, out_width=out_width, family=XC7))
         source(m, box.i)
         # A wide word begins to leave before it is taken, so it counts from when it is first offered.
         offered = box.i.valid & ~past(m, box.i.valid & ~box.i.ready)
-        inside = follow_one_bit(m, offered, box.i.payload, sink(m, box.out), box.out.payload, Const(out_width))
-        quiet = Signal(box.latency + 1)
-        m.d.sync += quiet.eq(Cat(~box.i.valid & ~box.out.valid, quiet))
+        inside = follow_one_bit(m, offered, box.i.payload, sink(m, box.o), box.o.payload, Const(out_width))
+        quiet = Signal(plan.latency + 1)
+        m.d.sync += quiet.eq(Cat(~box.i.valid & ~box.o.valid, quiet))
         m.d.comb += Assert(~quiet.all() | (inside < out_width))
 
     return harness
@@ -150,18 +152,18 @@ def gearbox_conserves_bits(in_width, out_width):
 
 def packer_conserves_bits(m):
     """Words of 2 bits into frames of 5, as words of 3 and 2."""
-    m.submodules.packer = packer = Packer(2, 3, unit=1, frame=5, family=XC7)
+    m.submodules.packer = packer = Packer(plan := PackerPlan(in_width=2, out_width=3, unit=1, frame=5, family=XC7))
     short = counted(m, packer.o.valid)[0]
     inside = follow_one_bit(
         m, free(m, packer.i.valid), free(m, packer.i.data), packer.o.valid, packer.o.data, Mux(short, 2, 3)
     )
-    m.d.comb += Assert(inside < 3 + 2 * (packer.latency + 1))
+    m.d.comb += Assert(inside < 3 + 2 * (plan.latency + 1))
 
 
 _LOSES_CARRY = (Packer, "elaborate", "Mux(whole, carried, merged)", "Mux(whole, 0, merged)")
 #: The harness, SymbiYosys's mode (prove is induction), the depth in clocks, and a fault that it must catch.
 PROOFS = {
-    "FIFO": (fifo_never_overflows, "prove", 20, (Fifo, "elaborate", "self.depth - self._in_flight", "self.depth - 3")),
+    "FIFO": (fifo_never_overflows, "prove", 20, (Fifo, "elaborate", "plan.depth - plan.in_flight", "plan.depth - 3")),
     "core's FIFO": (
         core_never_overflows,
         "bmc",
@@ -175,7 +177,12 @@ PROOFS = {
         40,
         (SeedRegister, "elaborate", "cycle(m, count,", "cycle(m, 1,"),
     ),
-    "alarm": (nothing_out_after_an_alarm, "bmc", 38, (HealthMonitor, "elaborate", "keep & ~self.alarm", "keep")),
+    "alarm": (
+        nothing_out_after_an_alarm,
+        "bmc",
+        38,
+        (HealthMonitor, "elaborate", "admitted & ~self.alarm", "admitted"),
+    ),
     "packer": (packer_conserves_bits, "bmc", 20, _LOSES_CARRY),
     "gearbox, up": (gearbox_conserves_bits(2, 3), "bmc", 20, _LOSES_CARRY),
     "gearbox, down": (
@@ -190,11 +197,11 @@ PROOFS = {
 @pytest.fixture(autouse=True)
 def small_instances(monkeypatch):
     """The shallowest FIFO that should do, and health tests that decide within a few clocks."""
-    monkeypatch.setattr(
-        "qrex.hdl.fifo.fifo_depth", lambda in_flight, held, family: 1 << (in_flight + held).bit_length()
-    )
-    monkeypatch.setattr("qrex.hdl.health.STARTUP_SAMPLES", 2)
-    monkeypatch.setattr("qrex.hdl.health.design_cutoffs", lambda design: Cutoffs(Fraction(1, 4), 3, 8, 8))
+    monkeypatch.setattr(FifoPlan, "depth", property(lambda plan: 1 << (plan.in_flight + plan.held).bit_length()))
+    monkeypatch.setattr("qrex.plan.health.STARTUP_SAMPLES", 2)
+    monkeypatch.setattr("qrex.plan.architecture.design_cutoffs", lambda design: Cutoffs(Fraction(1, 4), 3, 8, 8))
+    yield
+    architecture_of.cache_clear()
 
 
 def verdict(name, directory):

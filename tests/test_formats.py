@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qrex import QrexError
-from qrex.model.capture import Reader
+from qrex.formats.reader import Reader
 
 CODES = np.random.default_rng(3).normal(0, 400, 600).astype(int)
 

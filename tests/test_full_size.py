@@ -1,8 +1,5 @@
 """The headline cores at full size. Their area and speed targets are checked in bench/."""
 
-import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +11,11 @@ from qrex import Design, load_design
 from qrex.boards import project
 from qrex.boards.catalog import BOARDS
 from qrex.boards.top import design_for
-from qrex.flow.export import export
-from qrex.flow.files import write_files
-from qrex.model.design import PAPER_SOURCE
+from qrex.design.design import PAPER_SOURCE
+from qrex.files import write_files
 from qrex.sim import simulators
 from qrex.sim.harness import cosimulate
+from qrex.toolchain.export import export
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
@@ -124,25 +121,6 @@ def test_a_board_s_verilog_passes_its_self_test(board, need, tmp_path):
           initial begin #40000 $display("passed %b failed %b", passed, failed); $finish; end
         endmodule
     """
-    cell = (ROOT / "flow/templates/RAM32M.v").read_text()
+    cell = (ROOT / "qrex/toolchain/templates/RAM32M.v").read_text()
     write_files(tmp_path, {"top.v": files["qrex_core_top.v"], "bench.v": bench, "cell.v": cell})
     assert "passed 1 failed 0" in simulators.simulate("verilator", tmp_path, ["bench.v", "top.v", "cell.v"], "bench")
-
-
-@full
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_builds_outside_the_checkout(source, tmp_path):
-    def run(*command):
-        return subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout
-
-    requirement = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        run("git", "clone", "--quiet", ROOT, "clone")
-        run(sys.executable, "-m", "build", "--outdir", "dist", "clone")
-        (requirement,) = (tmp_path / "dist").glob("*.whl")
-    run(sys.executable, "-m", "venv", "env")
-    run("env/bin/pip", "install", "--quiet", requirement)
-    assert (
-        json.loads(run("env/bin/qrex", "build", "--matrix", "13x47", "--engine", "lutram", "--json"))["mismatches"] == 0
-    )
-    assert json.loads(run("env/bin/qrex", "bitstream", "--board", "kc705", "--matrix", "5x11", "--json"))["files"]

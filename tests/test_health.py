@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scenarios import GROWING, MONITORED, Script, design_of, ordeal
 
 from qrex import Design, Extractor
+from qrex.design.health import design_cutoffs, health_tests
+from qrex.design.seeds import public_seed
 from qrex.model.bits import from_samples
-from qrex.model.cutoffs import cutoffs, design_cutoffs
-from qrex.model.health import HealthTests
-from qrex.model.seeds import public_seed
+from qrex.model.cutoffs import cutoffs
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_the_hardware(case, backend, width, need):
 def test_each_channel_is_tested_alone(backend):
     samples = np.column_stack((healthy(), with_run(1101, 6))).ravel()
     design = design_of(**MONITORED, channels=2, in_width=32)
-    tests = HealthTests(design)
+    tests = health_tests(design)
     for part in np.array_split(samples.astype(np.uint64), 9):
         tests.feed(part)
     assert tests.alarm.sample == 2 * 1106 + 1
@@ -117,7 +117,7 @@ def test_the_model_agrees_with_a_plain_loop(seed, bias, chunk):
         if run >= limits.repetition or matches >= limits.proportion:
             trip = at
             break
-    tests = HealthTests(design)
+    tests = health_tests(design)
     for at in range(0, len(samples), chunk):
         tests.feed(samples[at : at + chunk])
     assert (tests.alarm and tests.alarm.sample) == trip
@@ -126,7 +126,7 @@ def test_the_model_agrees_with_a_plain_loop(seed, bias, chunk):
 @pytest.mark.parametrize(("entropy", "trips"), [("0.126", False), ("0.5", True)])
 def test_the_ring_oscillator(captures, entropy, trips):
     design = Design(sample_bits=1, min_entropy=entropy, health=True, false_alarm="2^-20")
-    tests = HealthTests(design)
+    tests = health_tests(design)
     tests.feed(np.fromfile(captures / "ringOsc-nist.bin", np.uint8).astype(np.uint64))
     assert (tests.alarm is not None and tests.alarm.test == "repetition count") == trips
 

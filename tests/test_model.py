@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scenarios import GROWING, SMALL_CLAIM
 
 from qrex import Design, Extractor
+from qrex.design.seeds import public_bits, public_seed, to_paper_order
 from qrex.model import golden
 from qrex.model.bits import pack, pack_padded, unpack
-from qrex.model.fourier import FourierProduct
-from qrex.model.seeds import public_bits, public_seed, to_paper_order
 from qrex.model.sizing import MAX_COLUMNS, Shape, Sizes
+from qrex.software.fourier import FourierProduct
 
 
 def bits(text):

@@ -39,7 +39,7 @@ def test_a_source_faster_than_declared_stops_the_input(backend):
     script = Script(design).new_seed().beats(200)
     # The hardware is built from a sound design; only the simulated clock is wrong.
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("qrex.hdl.architecture.check_interfaces", lambda architecture: None)
+        patch.setattr("qrex.plan.datapaths.catalog.check_interfaces", lambda architecture: None)
         script.design = design.replace(input_clock_mhz=400)
         result = script.run(backend)
     assert result.status["overrun"] == 1

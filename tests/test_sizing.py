@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qrex import Design, QrexError
+from qrex.design import numbers
 from qrex.model import exact
 
 
@@ -71,12 +72,12 @@ def test_tight_rows_are_the_most_that_epsilon_allows(bits, percent, samples, sec
 
 
 def test_numbers_parse_in_every_spelling():
-    assert {exact.parse(text, "x") for text in ("2^-30", "2**-30", 2**-30, "1/1073741824")} == {Fraction(1, 2**30)}
-    assert exact.parse("1e-9", "x") == exact.parse(1e-9, "x") == Fraction(1, 10**9)
-    assert exact.parse_rate("2.5GS/s", "x") == exact.parse_rate("2.5e9", "x") == 2_500_000_000
-    assert exact.parse_duration("10y", "x") == 315_576_000
+    assert {numbers.parse(text, "x") for text in ("2^-30", "2**-30", 2**-30, "1/1073741824")} == {Fraction(1, 2**30)}
+    assert numbers.parse("1e-9", "x") == numbers.parse(1e-9, "x") == Fraction(1, 10**9)
+    assert numbers.parse_rate("2.5GS/s", "x") == numbers.parse_rate("2.5e9", "x") == 2_500_000_000
+    assert numbers.parse_duration("10y", "x") == 315_576_000
 
 
 @given(st.fractions(min_value=0, max_value=10**30, max_denominator=10**40))
 def test_numbers_are_written_exactly(number):
-    assert exact.parse(exact.to_text(number), "x") == number
+    assert numbers.parse(exact.to_text(number), "x") == number

@@ -2,12 +2,12 @@
 
 import pytest
 
-from qrex.flow.files import write_files
-from qrex.flow.netlist import analyse
-from qrex.flow.synthesis import run_yosys
-from qrex.flow.verilog import to_verilog
+from qrex.devices.area import Area
+from qrex.devices.xc7 import XC7
+from qrex.files import write_files
 from qrex.hdl.seed_register import SeedRegister
-from qrex.model.devices import XC7, Area
+from qrex.toolchain.synthesis import run_yosys
+from qrex.toolchain.verilog import to_verilog
 
 _CELLS = """
 (* keep_hierarchy *) module inner (input clk, input [4:0] a, input d, output q);
@@ -28,14 +28,14 @@ endmodule
 
 def test_counting_across_modules(tmp_path):
     write_files(tmp_path, {"cells.v": _CELLS})
-    found = analyse(run_yosys(tmp_path, ["cells.v"], "top", XC7), "top")
+    found = run_yosys(tmp_path, ["cells.v"], "top", XC7)
     assert (found.area, found.lut_levels, found.max_fanout) == (Area(luts=13, lutram_luts=10, ffs=2), 3, 8)
 
 
 def test_duplicated_registers_survive_and_are_marked(tmp_path):
     text = to_verilog(SeedRegister(bits=1024, drain_clocks=4, load_clocks=4, family=XC7), "core", "seed")
     write_files(tmp_path, {"seed.v": text})
-    assert analyse(run_yosys(tmp_path, ["seed.v"], "core__seed", XC7), "core__seed").max_fanout == XC7.fanout
+    assert run_yosys(tmp_path, ["seed.v"], "core__seed", XC7).max_fanout == XC7.fanout
     assert 'dont_touch = "TRUE"' in text
 
 

@@ -6,7 +6,7 @@ module {{ name }} (
 );
   wire core_clock, clock_is_good;
   wire [2:0] leds;
-{% if xilinx %}
+{% if vivado %}
   wire buffered;
 {% if "clock_p" in pins %}
   IBUFDS clock_input (.I(clock_p), .IB(clock_n), .O(buffered));

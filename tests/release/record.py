@@ -108,7 +108,10 @@ if __name__ == "__main__":
     Path("raw.bin").write_bytes(capture())
     for name, options in DESIGNS.items():
         _record_design(release / name, options)
-    flags = {name: set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", _qrex(f"{name} --help"))) for name in COMMAND_NAMES}
+    help_flag = "--help-all" if "--help-all" in _qrex("plan --help") else "--help"
+    flags = {
+        name: set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", _qrex(f"{name} {help_flag}"))) for name in COMMAND_NAMES
+    }
     commands = {
         "flags": {name: " ".join(sorted(found)) for name, found in flags.items()},
         "keys": {name: " ".join(sorted(keys_of(_figures(line)))) for name, line in COMMANDS.items()},

@@ -92,7 +92,7 @@ def test_json_keys_of_the_other_commands_stay(qrex, release, command):
 def test_every_flag_is_still_taken(qrex, release, capsys):
     for command, flags in stored(release / "commands.json")["flags"].items():
         with pytest.raises(SystemExit):
-            qrex(f"{command} --help")
+            qrex(f"{command} --help-all")
         assert set(flags.split()) <= set(re.findall(r"--?[a-z][a-z-]*", capsys.readouterr().out))
 
 

@@ -1,0 +1,64 @@
+"""What Algorithm 1's engines share: a packer, a multiplier that never stalls, a FIFO and a gearbox."""
+
+from amaranth.hdl import Module, ResetInserter
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.hdl.engines.engine import Engine
+from qrex.hdl.parts.fifo import Fifo
+from qrex.hdl.parts.packer import Gearbox, Packer
+from qrex.hdl.parts.pipeline import Flow
+from qrex.plan.datapaths.equal_blocks import EqualBlocks
+
+
+class Multiplier(wiring.Component):
+    """Turns the slices of a beat into its product, `architecture.multiplier_latency` clocks after the last."""
+
+    #: Clocks from `start` until the seed may be used.
+    load_clocks: int
+
+    def __init__(self, architecture: EqualBlocks) -> None:
+        super().__init__(
+            {
+                "i": In(Flow(architecture.slice_width)),  # slices
+                "seed": In(architecture.design.seed_bits),  # steady while any beat is in flight
+                "start": In(1),  # one clock says that `seed` is new
+                "data": Out(architecture.fifo_width),  # each lane's product, the first lane's lowest
+                "valid": Out(1),  # `data` belongs to an admitted beat
+            }
+        )
+
+
+class EqualBlocksEngine(Engine):
+    def __init__(self, architecture: EqualBlocks, multiplier: Multiplier) -> None:
+        self._architecture, self._multiplier = architecture, multiplier
+        self.load_clocks = multiplier.load_clocks
+        super().__init__(architecture)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        architecture, multiplier = self._architecture, self._multiplier
+        flushed = ResetInserter(self.flush)
+        slices = wiring.flipped(self.i)
+        if architecture.packer:
+            m.submodules.packer = flushed(packer := Packer(architecture.packer))
+            wiring.connect(m, slices, packer.i)
+            slices = packer.o
+        m.submodules.multiplier = flushed(multiplier)
+        m.submodules.fifo = flushed(fifo := Fifo(architecture.fifo))
+        wiring.connect(m, slices, multiplier.i)
+        m.d.comb += [
+            multiplier.seed.eq(self.seed),
+            multiplier.start.eq(self.start),
+            fifo.data.eq(multiplier.data),
+            fifo.push.eq(multiplier.valid),
+            fifo.show.eq(self.show),
+            self.room.eq(fifo.room),
+        ]
+        words = fifo.o
+        if architecture.gearbox:
+            m.submodules.gearbox = flushed(gearbox := Gearbox(architecture.gearbox))
+            wiring.connect(m, words, gearbox.i)
+            words = gearbox.o
+        wiring.connect(m, words, wiring.flipped(self.o))
+        return m

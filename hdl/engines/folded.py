@@ -1,0 +1,88 @@
+"""The folded datapath, for an input narrower than a block.
+
+A block waits in a buffer until it is whole. Then, one slice a clock and never stalling, an array lane
+multiplies `rows` × slice of the matrix while a window slides along the seed, and the products add up.
+So no partial block is ever hashed, and a new seed can arrive in the middle of one.
+"""
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib.memory import Memory
+
+from qrex.hdl.engines.equal_blocks import Multiplier
+from qrex.hdl.lanes.slice_product import SliceProduct
+from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.pipeline import delay, delay_flags, register, spread
+from qrex.hdl.parts.shifters import window
+from qrex.plan.datapaths.folded import Folded
+
+
+class FoldedLane(Multiplier):
+    """Throughput: a slice a clock, with no gap between blocks."""
+
+    load_clocks = 2
+
+    def __init__(self, architecture: Folded) -> None:
+        self._architecture = architecture
+        ((self._plan, _),) = architecture.groups
+        self._shape, self._slices = architecture.design.sizes.first, architecture.slices
+        super().__init__(architecture)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.product = product = SliceProduct(self._plan)
+        fetch_clocks = self._architecture.fetch_clocks
+        rows, width, family = self._plan.rows, self._plan.columns, self._plan.family
+        piece, index, first, done = self._buffer(m)
+
+        sliding = Signal(rows + width - 1, name="seed_window", reset_less=True)
+        fresh = window(
+            m, self.seed[rows - 1 :], index, unit=width, width=width, positions=self._slices, family=family, steady=True
+        )
+        m.d.sync += sliding[rows - 1 :].eq(fresh)
+        if rows > 1:
+            for part, restart in spread(m, delay(m, first, fetch_clocks - 2, "first"), rows - 1, family):
+                m.d.sync += sliding[part].eq(Mux(restart, self.seed[part], sliding[width:][part]))
+
+        x = piece & register(m, self._multiplied_columns(index), "mask") if self._shape.modified else piece
+        m.d.comb += [product.x.eq(delay(m, x, fetch_clocks - 1, "x")), product.seed.eq(sliding)]
+
+        clocks = fetch_clocks + self._plan.latency
+        total = Signal(rows, reset_less=True)
+        for part, restart in spread(m, delay(m, first, clocks - 1, "restart"), rows, family):
+            m.d.sync += total[part].eq(Mux(restart, 0, total[part]) ^ product.y[part])
+        if self._shape.modified:
+            # The last slices pass through a shift register, which holds the block's tail when the sum is done.
+            recent = Signal(rows + self._slices * width - self._shape.columns, reset_less=True)
+            m.d.sync += recent.eq(Cat(recent, delay(m, piece, clocks - 1, "tail"))[width:])
+            total = total ^ recent[:rows]
+        m.d.comb += [self.data.eq(total), self.valid.eq(delay_flags(m, done, clocks + 1, "valid"))]
+        return m
+
+    def _buffer(self, m: Module) -> tuple[Value, Value, Value, Value]:
+        """Returns a slice and, a clock ahead: its index, if it is first, and if it ends an admitted block."""
+        written, filled = cycle(m, self._slices, self.i.valid, "written")
+        reading, first, admitted, bank = Signal(), Signal(), Signal(), Signal()
+        index, last = cycle(m, self._slices, reading, "index")
+        whole = self.i.valid & filled
+        m.d.sync += [first.eq(whole), reading.eq(whole | reading & ~last), bank.eq(bank ^ whole)]
+        with m.If(whole):
+            m.d.sync += admitted.eq(self.i.admitted)
+
+        style = "block" if self._architecture.buffer_in_block_ram else "distributed"
+        m.submodules.buffer = buffer = Memory(
+            shape=len(self.i.data), depth=self._architecture.buffer_depth, init=[], attrs={"ram_style": style}
+        )
+        writer, reader = buffer.write_port(), buffer.read_port()
+        m.d.comb += [
+            writer.en.eq(self.i.valid),
+            writer.addr.eq(Cat(written, bank)),
+            writer.data.eq(self.i.data),
+            reader.addr.eq(Cat(index, ~bank)),
+        ]
+        return reader.data, index, first, reading & last & admitted
+
+    def _multiplied_columns(self, index: Value) -> Value:
+        """The bits of a slice that meet T, and not the identity."""
+        width = self._plan.columns
+        whole, rest = divmod(self._shape.toeplitz_columns, width)
+        return Mux(index < whole, Const(2**width - 1), Mux(index == whole, Const(2**rest - 1, width), 0))

@@ -1,0 +1,158 @@
+"""A lane: one block a clock, through a tree of splits over leaves. See `qrex/plan/splits.py` for the algebra."""
+
+from itertools import product
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.hdl.lanes.leaves import TableWrite, array_leaf, fixed_leaf, ram32m_leaf, table_leaf
+from qrex.hdl.parts.pipeline import Term, copy, delay, named, register, resize, spread, sum_terms, xor_all
+from qrex.hdl.parts.preserved import Preserved
+from qrex.plan.lanes import LanePlan
+from qrex.plan.splits import Key, first_index, phase_keys, products
+
+
+def table_bus_width(plan: LanePlan) -> int:
+    return plan.leaf_rows + (plan.leaf_columns - 1) // plan.group * plan.group
+
+
+def seed_bus(plan: LanePlan) -> wiring.Signature:
+    """What a lane needs from the seed's side: each leaf's seed, or the bus that fills its tables."""
+    if plan.leaf_kind == "fixed":
+        return wiring.Signature({})
+    if plan.leaf_kind == "array":
+        leaves = enumerate(plan.leaves)
+        return wiring.Signature({f"leaf{index}": Out(leaf.rows + leaf.columns - 1) for index, leaf in leaves})
+    return wiring.Signature(
+        {
+            "loading": Out(1),  # tables are being written, so the lane must not read them
+            "select": Out(len(plan.leaves)),  # one bit for the leaf to write
+            "address": Out(plan.group),  # the entry to write in each of its tables
+            "data": Out(table_bus_width(plan)),  # each table takes its own window on this
+        }
+    )
+
+
+class Lane(Preserved):
+    """`y` is the product of `x`, `plan.latency` clocks later. Throughput: one product a clock, always.
+
+    An array lane's `seed` is due `len(plan.input_stages)` clocks after `x`, and may change every clock.
+    """
+
+    initial_memory = False
+
+    def __init__(self, plan: LanePlan) -> None:
+        self.plan = plan
+        self.module_name = f"{plan.leaf_kind}_lane"
+        super().__init__(
+            {
+                "x": In(plan.columns + plan.tail * plan.rows),  # a block, or a slice of one
+                "seed": In(seed_bus(plan)),  # from `seed_side.py`
+                "y": Out(plan.rows),  # the product
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m = Module()
+        inputs = self._leaf_inputs(m)
+        terms = self._leaf_terms(m, inputs, vendor_cells=platform is not None)
+        m.d.comb += self.y.eq(self._recombine(m, terms))
+        return m
+
+    def _leaf_inputs(self, m: Module) -> dict[Key, Value]:
+        plan = self.plan
+        x = Signal(plan.columns, name="block", reset_less=True)
+        if plan.shares_address:
+            # The write address reaches the read address lines through no LUT at all: while the lane loads,
+            # a synchronous reset zeroes the first registers, and a synchronous set writes it into the last.
+            for part, loading in spread(m, register(m, self.seed.loading, "loading"), len(x), plan.family):
+                m.d.sync += x[part].eq(Mux(loading, 0, self.x[part]))
+        else:
+            m.d.sync += x.eq(self.x[: plan.columns])
+        vectors: dict[Key, Value] = {
+            key: x[first :: plan.stride]
+            for key in phase_keys(plan.splits)
+            if (first := first_index(key, plan.splits)) < plan.columns
+        }
+        for run in plan.input_stages:
+            sums = {}
+            for key in product(*(_choices(level, ways, run.stop) for level, ways in enumerate(plan.splits))):
+                sources = product(*([(i,) for i in item] if level in run else [item] for level, item in enumerate(key)))
+                if parts := [vectors[source] for source in sources if source in vectors]:
+                    sums[key] = parts
+            if plan.shares_address and run.stop == len(plan.splits):
+                return self._address_registers(m, sums)
+            vectors = {key: register(m, xor_all(parts), "x_sum", plain=len(parts) == 1) for key, parts in sums.items()}
+        return vectors
+
+    def _address_registers(self, m: Module, sums: dict[Key, list[Value]]) -> dict[Key, Value]:
+        plan = self.plan
+        address = register(m, self.seed.address, "address", plain=True)
+        registers = {}
+        tables = -(-plan.leaf_columns // plan.group)
+        for index, leaf in enumerate(plan.leaves):
+            if index % max(1, plan.family.fanout // tables) == 0:
+                ones = copy(m, address)
+            width = leaf.columns + -leaf.columns % plan.group
+            total = named(m, resize(xor_all(sums[leaf.key]), width), f"leaf{index}_x")
+            registers[leaf.key] = held = Signal(width, name=f"leaf{index}_address", reset_less=True)
+            m.d.sync += held.eq(Cat(Mux(ones[at % plan.group], Const(1), bit) for at, bit in enumerate(total)))
+        return registers
+
+    def _leaf_terms(self, m: Module, inputs: dict[Key, Value], *, vendor_cells: bool) -> dict[Key, list[Term]]:
+        plan = self.plan
+        if plan.leaf_kind in ("lutram", "bram"):
+            select = delay(m, self.seed.select, 3, "select")
+            bus = delay(m, Cat(self.seed.data, self.seed.address), 2, "bus")
+            tables = ram32m_leaf if plan.shares_address and vendor_cells else table_leaf
+        found = {}
+        for index, leaf in enumerate(plan.leaves):
+            x, name = inputs[leaf.key], f"leaf{index}"
+            if plan.leaf_kind == "array":
+                seed = register(m, getattr(self.seed, name), f"{name}_seed")
+                terms = array_leaf(m, x, seed, leaf.rows, plan, name)
+            elif plan.leaf_kind == "fixed":
+                terms = fixed_leaf(m, x, plan.networks[index], name)
+            else:
+                if index % plan.leaves_per_copy == 0:
+                    near = copy(m, bus[: len(self.seed.data)] if plan.shares_address else bus)
+                write = TableWrite(select[index], near[len(self.seed.data) :], near[: len(self.seed.data)])
+                terms = tables(m, x, write, leaf.rows, plan, name)
+            found[leaf.key] = terms + [None] * (plan.leaf_terms - len(terms))
+        return found
+
+    def _recombine(self, m: Module, terms: dict[Key, list[Term]]) -> Value:
+        """Undo the splits, innermost first: each phase of y sums the products that name it."""
+        plan = self.plan
+        *inner, (count, _) = plan.sums
+        for level, (_, remaining) in zip(reversed(range(len(plan.splits))), inner, strict=True):
+            gathered: dict[Key, list[Term]] = {}
+            for key, group in terms.items():
+                summed = sum_terms(m, group, remaining, plan.family, "partial")
+                for phase in key[level]:
+                    gathered.setdefault((*key[:level], (phase,), *key[level + 1 :]), []).extend(summed)
+            terms = {}
+            for key, group in gathered.items():
+                if rows := len(range(first_index(key, plan.splits), plan.rows, plan.stride)):
+                    cut = [None if term is None else term[:rows] for term in group]
+                    terms[key] = cut + [None] * (remaining * plan.splits[level] - len(cut))
+
+        if plan.tail:
+            tail = delay(m, self.x[plan.columns :], plan.clocks_before_last_sum, "tail")[::-1]
+        bits: dict[int, Value] = {}
+        for key in phase_keys(plan.splits):
+            if not (rows_of := range(first_index(key, plan.splits), plan.rows, plan.stride)):
+                continue
+            group = terms.get(key, [None] * (count - plan.tail))
+            if plan.tail:
+                group = [*group, tail[rows_of.start :: plan.stride]]
+            (total,) = sum_terms(m, group, 1, plan.family, "product")
+            if total is not None and count == 1:
+                total = register(m, total, "product")
+            bits.update(zip(rows_of, resize(Const(0, 1) if total is None else total, len(rows_of)), strict=True))
+        return Cat(bits[row] for row in reversed(range(plan.rows)))
+
+
+def _choices(level: int, ways: int, split_so_far: int) -> list[tuple[int, ...]]:
+    return products(ways) if level < split_so_far else [(phase,) for phase in range(ways)]

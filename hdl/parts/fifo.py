@@ -1,0 +1,93 @@
+"""The FIFO that ends a free-running pipeline.
+
+Nothing in the pipeline can stall, so the FIFO shows `room` only while it could still take every word that
+may be on its way. Its storage comes in slices with pointers of their own, so that no signal fans out widely.
+"""
+
+from amaranth.hdl import Assert, Cat, Const, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from qrex.hdl.parts.counters import after_reset, incremented
+from qrex.hdl.parts.pipeline import delay_flags, register
+from qrex.hdl.parts.preserved import Preserved
+from qrex.plan.parts import FifoPlan
+
+
+class _Slice(Preserved):
+    def __init__(self, width: int, depth: int) -> None:
+        self.module_name = f"fifo{depth}x{width}"
+        self._depth = depth
+        super().__init__(
+            {
+                "clear": In(1),  # stands in for the reset
+                "push": In(1),  # store `i`
+                "i": In(width),  # this slice of the word to store
+                "valid": In(1),  # the FIFO offers a word
+                "ready": In(1),  # its reader takes one
+                "o": Out(width),  # this slice of the oldest word
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.storage = storage = Memory(
+            shape=len(self.i), depth=self._depth, init=[], attrs={"ram_style": "distributed"}
+        )
+        writer, reader = storage.write_port(), storage.read_port(domain="comb")
+        write, clear = register(m, self.push, "write"), register(m, self.clear, "clearing")
+        for port, step, name in ((writer, write, "head"), (reader, self.valid & self.ready, "tail")):
+            pointer = Signal(range(self._depth), name=name, reset_less=True)
+            with m.If(clear):
+                m.d.sync += pointer.eq(0)
+            with m.Elif(step):
+                m.d.sync += pointer.eq(incremented(pointer))
+            m.d.comb += port.addr.eq(pointer)
+        m.d.comb += [writer.en.eq(write), writer.data.eq(register(m, self.i, "word")), self.o.eq(reader.data)]
+        return m
+
+
+class Fifo(wiring.Component):
+    """Latency: 2. Throughput: a word a clock."""
+
+    def __init__(self, plan: FifoPlan) -> None:
+        self._plan = plan
+        super().__init__(
+            {
+                "data": In(plan.width),  # the word to store
+                "push": In(1),  # store it; there is no refusing
+                "room": Out(1),  # `plan.in_flight` more words would fit
+                "show": In(1, init=1),  # while low, words are stored and none is offered
+                "o": Out(stream.Signature(plan.width)),  # the words, oldest first
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        plan = self._plan
+        # Bit k says that more than k words are in: every flag is then a register.
+        level = Signal(plan.depth)
+        pushed = delay_flags(m, self.push, 1, "pushed")
+        pop = self.o.valid & self.o.ready
+        with m.If(pushed != pop):
+            m.d.sync += level.eq(Mux(pushed, Cat(Const(1), level), level[1:]))
+        m.d.comb += [self.o.valid.eq(level[0] & self.show), self.room.eq(~level[plan.depth - plan.in_flight])]
+
+        fresh = after_reset(m)
+        size = plan.slice_width
+        for start in range(0, len(self.data), size):
+            part = slice(start, start + size)
+            m.submodules[f"slice{start // size}"] = storage = _Slice(len(self.data[part]), plan.depth)
+            m.d.comb += [
+                storage.clear.eq(fresh),
+                storage.push.eq(self.push),
+                storage.i.eq(self.data[part]),
+                storage.valid.eq(self.o.valid),
+                storage.ready.eq(self.o.ready),
+                self.o.payload[part].eq(storage.o),
+            ]
+
+        if platform == "formal":
+            m.d.comb += [Assert(~(pushed & level[-1])), Assert(level & (level + 1) == 0)]
+        return m

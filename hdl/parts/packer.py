@@ -1,0 +1,131 @@
+"""Changes of bus width that conserve every bit."""
+
+from math import gcd
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.fifo import Fifo
+from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register
+from qrex.hdl.parts.shifters import shift_left, window
+from qrex.model.exact import ceil_div
+from qrex.plan.parts import GearboxPlan, PackedOutputPlan, PackerPlan
+
+
+class Packer(wiring.Component):
+    """Joins short words into longer ones. Throughput: a word in every clock.
+
+    The last word of a frame may be short, though no shorter than an input word.
+    """
+
+    def __init__(self, plan: PackerPlan) -> None:
+        self._plan = plan
+        self._words = ceil_div(plan.frame, plan.out_width) if plan.frame else 1
+        self._last_width = (plan.frame - 1) % plan.out_width + 1
+        assert plan.in_width <= self._last_width and gcd(plan.in_width, plan.out_width, plan.frame) % plan.unit == 0
+        units = plan.in_width // plan.unit
+        super().__init__(
+            {
+                "i": In(Flow(plan.in_width)),  # the short words
+                "length": In(range(units + 1), init=units),  # the units in this word, which is zero above them
+                "o": Out(Flow(plan.out_width)),  # the long words; `admitted` follows the word that completes one
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        width, unit = self._plan.out_width, self._plan.unit
+        valid, admitted = delay_flags(m, Cat(self.i.valid, self.i.admitted), 1, "flags")
+        level = Signal(range(width // unit))
+        wraps = Signal()
+        _, last = cycle(m, self._words, valid & wraps, "word")
+        filled = level + register(m, self.length, "length")
+        beyond = filled - Mux(last, self._last_width // unit, width // unit)
+        m.d.comb += wraps.eq(beyond >= 0)
+        with m.If(valid):
+            m.d.sync += level.eq(Mux(wraps, beyond, filled))
+
+        shifted = shift_left(
+            m,
+            delay(m, self.i.data, 2, "data"),
+            register(m, level, "offset"),
+            unit=unit,
+            positions=width // unit,
+            family=self._plan.family,
+        )
+        valid, admitted, whole, short = delay_flags(
+            m, Cat(valid, admitted, valid & wraps, last), self._plan.latency - 2, "steps"
+        )
+        partial = Signal(width)
+        merged = Signal(width + len(self.i.data))
+        m.d.comb += merged.eq(partial | shifted)
+        with m.If(valid):
+            carried = Mux(short, merged[self._last_width :], merged[width:])
+            m.d.sync += partial.eq(Mux(whole, carried, merged))
+        word = Cat(merged[: self._last_width], Mux(short, 0, merged[self._last_width : width]))[:width]
+        m.d.sync += [self.o.valid.eq(whole), self.o.admitted.eq(whole & admitted)]
+        m.d.comb += self.o.data.eq(register(m, word, "packed"))
+        return m
+
+
+class PackedOutput(wiring.Component):
+    """Words of varying length in, a stream of whole words out."""
+
+    def __init__(self, plan: PackedOutputPlan) -> None:
+        self._plan = plan
+        super().__init__(
+            {
+                "data": In(plan.in_width),  # a word, zero above its length
+                "length": In(range(plan.in_width // plan.unit + 1)),  # its length, in units
+                "valid": In(1),  # take it; there is no refusing
+                "room": Out(1),  # the feeder may begin another word
+                "o": Out(stream.Signature(plan.out_width)),  # the same bits in whole words
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.fifo = fifo = Fifo(self._plan.fifo)
+        data, valid = self.data, self.valid
+        if self._plan.packer:
+            m.submodules.packer = packer = Packer(self._plan.packer)
+            m.d.comb += [packer.i.data.eq(data), packer.i.valid.eq(valid), packer.length.eq(self.length)]
+            data, valid = packer.o.data, packer.o.valid
+        m.d.comb += [fifo.data.eq(data), fifo.push.eq(valid), self.room.eq(fifo.room)]
+        wiring.connect(m, fifo.o, wiring.flipped(self.o))
+        return m
+
+
+class Gearbox(wiring.Component):
+    """A stream at another width. Throughput: an input word every ⌈`in_width` / `out_width`⌉ clocks."""
+
+    def __init__(self, plan: GearboxPlan) -> None:
+        self._plan = plan
+        super().__init__(
+            {
+                "i": In(stream.Signature(plan.in_width)),  # a word is taken when its last piece has been read
+                "o": Out(stream.Signature(plan.out_width)),  # the same bits in the same order
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        plan, unit = self._plan, self._plan.output.unit
+        m.submodules.packed = output = PackedOutput(plan.output)
+        issue = self.i.valid & output.room
+        index, last = cycle(m, plan.pieces, issue, "piece")
+        valid, short = delay_flags(m, Cat(issue, last), plan.output.lead, "issued")
+        piece = window(
+            m, self.i.payload, index, unit=plan.piece, width=plan.piece, positions=plan.pieces, family=self._plan.family
+        )
+        rest = (len(self.i.payload) - 1) % plan.piece + 1
+        m.d.comb += [
+            self.i.ready.eq(output.room & last),
+            output.data.eq(piece),
+            output.valid.eq(valid),
+            output.length.eq(Mux(short, rest // unit, plan.piece // unit)),
+        ]
+        wiring.connect(m, output.o, wiring.flipped(self.o))
+        return m

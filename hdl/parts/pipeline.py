@@ -1,0 +1,119 @@
+"""Pieces of a free-running pipeline: registers with no enable and no reset, and one LUT between them."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import xor
+from typing import TypeAlias
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import Out
+
+from qrex.devices.family import Family
+from qrex.hdl.parts.preserved import PRESERVE, Copy
+from qrex.plan.splits import xor_rounds
+
+#: A vector to be summed. `None` is zero, and costs nothing.
+Term: TypeAlias = Value | None
+
+
+class Flow(wiring.Signature):
+    """A stream that cannot stall."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(
+            {
+                "data": Out(width),
+                "valid": Out(1),  # `data` is the next word
+                "admitted": Out(1),  # this word completes a beat that is to be output
+            }
+        )
+
+
+def named(m: Module, value: Value, name: str) -> Signal:
+    """An unnamed expression is built, and simulated, again at every use."""
+    signal = Signal(len(value), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
+def register(m: Module, value: Value, name: str, *, plain: bool = False) -> Signal:
+    """A `plain` register only passes a value on; it is marked, or synthesis would spend a LUT on a chain."""
+    signal = Signal(len(value), name=name, reset_less=True, attrs=PRESERVE if plain else {})
+    m.d.sync += signal.eq(value)
+    return signal
+
+
+def delay(m: Module, value: Value, clocks: int, name: str, *, plain: bool = True) -> Value:
+    assert clocks >= 0
+    for clock in range(clocks):
+        value = register(m, value, f"{name}_d{clock}", plain=plain)
+    return value
+
+
+def delay_flags(m: Module, flags: Value, clocks: int, name: str) -> Value:
+    """Like `delay`, but reset clears what is in flight."""
+    for clock in range(clocks):
+        later = Signal(len(flags), name=f"{name}_d{clock}")
+        m.d.sync += later.eq(flags)
+        flags = later
+    return flags
+
+
+def copy(m: Module, value: Value) -> Signal:
+    m.submodules += (duplicate := Copy(len(value)))
+    m.d.comb += duplicate.i.eq(value)
+    return duplicate.o
+
+
+def spread(m: Module, control: Value, width: int, family: Family) -> list[tuple[slice, Signal]]:
+    """Parts of a `width`-bit vector, each with its own copy of `control`, one clock late."""
+    if width <= family.fanout:
+        return [(slice(0, width), register(m, control, "control"))]
+    return [
+        (slice(start, min(start + family.fanout, width)), copy(m, control)) for start in range(0, width, family.fanout)
+    ]
+
+
+def resize(value: Value, width: int) -> Value:
+    """Cut, or extend with zeros."""
+    return value[:width] if len(value) >= width else Cat(value, Const(0, width - len(value)))
+
+
+def xor_all(terms: Sequence[Term]) -> Term:
+    present = [term for term in terms if term is not None]
+    return reduce(xor, present) if present else None
+
+
+def sum_terms(m: Module, terms: Sequence[Term], remaining: int, family: Family, name: str) -> list[Term]:
+    """XOR `terms` down to `remaining`. Latency: `len(xor_rounds(...))`, whichever terms are zero."""
+    terms = list(terms)
+    for step, groups in enumerate(xor_rounds(len(terms), remaining, family.lut_inputs)):
+        left, terms = terms, []
+        for index, size in enumerate(groups):
+            group, left = [term for term in left[:size] if term is not None], left[size:]
+            total = xor_all(group)
+            label = f"{name}_{step}_{index}"
+            terms.append(None if total is None else register(m, total, label, plain=len(group) == 1))
+    return terms
+
+
+def and_terms(m: Module, pairs: Sequence[tuple[Value, Value]], family: Family, name: str) -> list[Term]:
+    """Terms of Σ bit · vector, as many products to a term as fit one LUT. Latency: 1."""
+    size = family.lut_inputs // 2
+    return [
+        register(m, reduce(xor, (Mux(bit, vector, 0) for bit, vector in pairs[at : at + size])), f"{name}_{at}")
+        for at in range(0, len(pairs), size)
+    ]
+
+
+def tree(m: Module, values: Sequence[Value], radix: int, combine: Callable[..., Value], name: str) -> Value:
+    """Combine `radix` values a clock until one is left. Latency: `tree_latency(len(values), radix)`."""
+    while len(values) > 1:
+        values = [register(m, combine(*values[at : at + radix]), name) for at in range(0, len(values), radix)]
+    return values[0]
+
+
+def any_bit(m: Module, value: Value, family: Family, name: str) -> Value:
+    """Latency: `tree_latency(len(value), family.lut_inputs)`."""
+    return tree(m, list(named(m, value, f"{name}_bits")), family.lut_inputs, lambda *bits: Cat(bits).any(), name)

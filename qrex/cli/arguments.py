@@ -1,0 +1,258 @@
+"""The command line's grammar."""
+
+import argparse
+import dataclasses
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from qrex.design.design import Design
+from qrex.design.seeds import SEED_ORDERS
+from qrex.errors import QrexError
+from qrex.formats.catalog import FORMATS
+from qrex.formats.seed_files import SEED_FORMATS
+from qrex.version import __version__
+
+BOARDS = ("ypcb-00338-1p1", "kc705", "genesys2", "arty-a7-35", "arty-a7-100", "ulx3s-85f")
+_BOARD_ALIASES = {"xc7k480t": BOARDS[0], "ypcb": BOARDS[0], "genesys-2": "genesys2", "arty-a7": "arty-a7-35"}
+DESIGN_FIELDS = [option for option in dataclasses.fields(Design) if option.metadata["help"]]
+
+
+class _Guide(NamedTuple):
+    """What a command's help leads with."""
+
+    example: str
+    design_options: tuple[str, ...] = ()
+
+
+_SOURCE = ("sample_bits", "min_entropy")
+_INSTRUMENT = (*_SOURCE, "sample_rate", "channels", "lifetime", "keep")
+_CORE = (*_INSTRUMENT, "in_width", "out_width", "health", "control", "device", "clock_mhz")
+_GUIDES = {
+    "plan": _Guide(
+        "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y", (*_CORE, "epsilon", "gadget", "lanes")
+    ),
+    "seed": _Guide("--design core/design.toml -o seed.bin", _SOURCE),
+    "extract": _Guide(
+        "capture.npy --design core/design.toml --seed seed.bin -o random.bin", (*_SOURCE, "channels", "health")
+    ),
+    "generate": _Guide(
+        "--design source.toml --device xc7z020 --out-width 32 -o core",
+        (*_CORE, "packet_words", "overflow", "input_clock_mhz", "name"),
+    ),
+    "sim": _Guide("capture.npy --design core/design.toml --seed seed.bin --blocks 16", _SOURCE),
+    "synth": _Guide("--design core/design.toml", ("lanes", "engine", "device", "clock_mhz")),
+    "build": _Guide("capture.npy --design source.toml --device xc7z020 -o core", _CORE),
+    "entropy": _Guide(
+        "on.npy off.npy --sample-bits 12 --penalty 1 -o source.toml", ("sample_bits", "sample_rate", "lifetime")
+    ),
+    "bitstream": _Guide("--board ulx3s-85f --sample-bits 8 --min-entropy 4 -o board", (*_SOURCE, "lanes", "engine")),
+    "hil": _Guide("capture.bin --design board/design.toml --port /dev/ttyUSB0"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    #: Options that work, and that only --help-all lists, each with its help text.
+    unlisted: dict[argparse.Action, str | None]
+
+    def error(self, message: str) -> NoReturn:
+        raise QrexError(f"{message}; see `{self.prog} --help`")
+
+
+class _HelpAll(argparse.Action):
+    def __call__(self, parser: Any, *unused: Any, **more: Any) -> NoReturn:
+        for action, text in parser.unlisted.items():
+            action.help = text
+        parser.print_help()
+        sys.exit()
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *unused: Any, **more: Any) -> NoReturn:
+        print(f"qrex {__version__}")
+        parser.exit()
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
+def _percent(text: str) -> int:
+    if not text.isdecimal() or int(text) > 90:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 to 90")
+    return int(text)
+
+
+def _board(text: str) -> str:
+    return _BOARD_ALIASES.get(text.lower(), text.lower())
+
+
+def _design_options(parser: _Parser, listed: Sequence[str]) -> None:
+    """Every command takes every design option. Its help lists those in `listed`."""
+    group = parser.add_argument_group("design", "Flags override --design. --help-all lists the other design options.")
+    group.add_argument("--design", type=Path, metavar="FILE", help="a design file, such as `generate` writes")
+    group.add_argument("--preset", choices=["paper"], help="declare the paper's ideal source: 10.74 bits in 16")
+    parser.unlisted = {}
+    groups: dict[str, Any] = {}
+    for option in DESIGN_FIELDS:
+        section, flag, text = option.metadata["section"], "--" + option.name.replace("_", "-"), option.metadata["help"]
+        if section not in groups:
+            groups[section] = parser.add_argument_group(f"more design options: {section}")
+        owner = group if option.name in listed else groups[section]
+        if metavar := option.metadata["metavar"]:
+            action = owner.add_argument(flag, metavar=metavar, help=text)
+        else:
+            action = owner.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
+        if option.name not in listed:
+            parser.unlisted[action], action.help = action.help, argparse.SUPPRESS
+
+
+def _seed_options(parser: argparse.ArgumentParser, text: str) -> None:
+    group = parser.add_argument_group("seed")
+    group.add_argument("--seed", type=Path, metavar="FILE", help=text)
+    group.add_argument("--seed-format", choices=SEED_FORMATS, help="default: detected")
+    group.add_argument("--seed-order", choices=SEED_ORDERS, default="paper", help="whose order the seed's bits are in")
+
+
+def _capture_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("capture")
+    group.add_argument("--format", choices=FORMATS, metavar="FORMAT", help=f"{', '.join(FORMATS)} (default: detected)")
+    group.add_argument("--align", choices=["left", "right"], help="where a sample sits in a wider word")
+    group.add_argument("--column", help="heading or number (from 1) of the codes; a list interleaves channels")
+
+
+def _output_order(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--output-order", choices=["lsb", "msb"], default="lsb", help="the bit of each output byte that comes first"
+    )
+
+
+def _simulation_options(parser: argparse.ArgumentParser, blocks: str) -> None:
+    parser.add_argument("input", nargs="?", metavar="IN", help="a capture (default: a simulated source, no secret)")
+    parser.add_argument("--backend", choices=["amaranth", "verilator", "icarus"], default="amaranth")
+    parser.add_argument("--blocks", type=_positive, metavar="N", help=f"blocks to simulate (default: {blocks})")
+    parser.add_argument("--stall", type=_percent, default=0, metavar="PERCENT", help="pause each stream at random")
+    _seed_options(parser, "the seed (default: a fresh one for a capture, a public one for the simulated source)")
+    _capture_options(parser)
+
+
+def _routing_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("routing, for an ECP5")
+    group.add_argument("--speed-grade", type=int, choices=[6, 7, 8], default=8, help="default 8, the fastest")
+    group.add_argument(
+        "--route-seeds",
+        type=_positive,
+        nargs="*",
+        default=[1],
+        metavar="N",
+        help="the router's seeds, of which the best counts (default 1; none skips routing)",
+    )
+
+
+def _entropy_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("captures", nargs="*", metavar="ON OFF", help="captures with the laser on and off")
+    parser.add_argument(
+        "--variances",
+        type=float,
+        nargs=3,
+        metavar=("TOTAL", "CONDITIONAL", "EXCESS"),
+        help="σ², σ_X² and σ_U² in ADC codes², in place of captures",
+    )
+    parser.add_argument("--simulated", action="store_true", help="measure the simulated source, which is no secret")
+    parser.add_argument(
+        "--measured-samples", type=_positive, metavar="N", help="samples behind --variances, for a margin"
+    )
+    parser.add_argument("--adc-range", type=float, metavar="R", help="full scale in codes (default 2^(b-1) - 1)")
+    parser.add_argument(
+        "--failure", default="1e-10", metavar="P", help="the chance that the margin is too small (default 1e-10)"
+    )
+    parser.add_argument("--penalty", type=float, metavar="BITS", help="entropy lost to the ADC's non-linearity")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write a design file with the result")
+    _capture_options(parser)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="qrex",
+        description="Generate FPGA randomness extractors for quantum random number generators.",
+        epilog="Exit status: 0 success, 1 a failed check, 2 bad input. Start with `qrex plan` or `qrex build`.",
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    made: dict[str, _Parser] = {}
+
+    def command(name: str, text: str, usage: str) -> argparse.ArgumentParser:
+        made[name] = commands.add_parser(
+            name,
+            prog=f"qrex {name}",
+            help=text,
+            description=f"{text[0].upper()}{text[1:]}.\n\nexample:\n  qrex {name} {_GUIDES[name].example}",
+            usage=f"qrex {name} {usage} [options]".replace("  ", " "),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            add_help=False,
+        )
+        return made[name]
+
+    fixed = "the seed that engine fixed builds in"
+    _seed_options(command("plan", "show sizes, errors, rates and estimated area", ""), fixed)
+
+    sub = command("seed", "draw a seed from the operating system", "-o FILE")
+    sub.add_argument("-o", "--output", required=True, metavar="FILE")
+    sub.add_argument("--seed-format", choices=SEED_FORMATS, help="default: packed, or as the extension says")
+
+    sub = command("extract", "extract random bits in software", "IN --seed FILE -o OUT")
+    sub.add_argument("input", metavar="IN", help="a capture, or - for standard input")
+    sub.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or - for standard output")
+    sub.add_argument("--no-guard", action="store_true", help="go on even if the data contradicts its min-entropy")
+    _output_order(sub)
+    _seed_options(sub, "the seed, from `qrex seed`")
+    _capture_options(sub)
+
+    sub = command("generate", "write Verilog, constraints, scripts and a testbench", "-o DIR")
+    sub.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    _seed_options(sub, fixed)
+
+    sub = command("sim", "simulate the hardware beside the model", "[IN] [--seed FILE] [-o OUT]")
+    sub.add_argument("-o", "--output", metavar="OUT", help="write the hardware's output, if it all matches")
+    sub.add_argument("--vcd", type=Path, metavar="FILE", help="write a waveform (amaranth backend)")
+    _output_order(sub)
+    _simulation_options(sub, "all of IN")
+
+    sub = command("synth", "synthesize with Yosys, and route for an ECP5", "")
+    _seed_options(sub, fixed)
+    _routing_options(sub)
+
+    sub = command("build", "plan, generate, simulate, synthesize and report", "[IN] [-o DIR]")
+    sub.add_argument("-o", "--output", type=Path, default=Path("qrex-build"), metavar="DIR", help="default qrex-build")
+    _simulation_options(sub, "32 for each lane")
+    _routing_options(sub)
+
+    _entropy_options(command("entropy", "bound the min-entropy of a homodyne source", "[ON OFF]"))
+
+    sub = command("bitstream", "build a design for a board", "--board NAME -o DIR")
+    sub.add_argument("--board", type=_board, choices=BOARDS, required=True, metavar="NAME", help=", ".join(BOARDS))
+    sub.add_argument("-o", "--output", type=Path, default=Path("qrex-build"), metavar="DIR", help="default qrex-build")
+    sub.add_argument("--top", choices=["selftest", "uart"], help="default: uart on the ULX3S, selftest elsewhere")
+    _seed_options(sub, fixed)
+
+    sub = command("hil", "send a capture to a board, and compare its answer with the model", "[IN] --port PORT")
+    sub.add_argument("input", nargs="?", metavar="IN", help="a capture (default: a simulated source, no secret)")
+    sub.add_argument("--port", required=True, help="the serial port, such as /dev/ttyUSB0 or COM3")
+    sub.add_argument("--timeout", type=float, default=2, metavar="SECONDS", help="wait for an answer (default 2)")
+    sub.add_argument("--blocks", type=_positive, metavar="N", help="blocks to send (default: all of IN)")
+    sub.add_argument("-o", "--output", metavar="OUT", help="write the board's output, if it all matches")
+    _output_order(sub)
+    _seed_options(sub, "the seed (default: a fresh one for a capture, a public one for the simulated source)")
+    _capture_options(sub)
+
+    for name, made_parser in made.items():
+        _design_options(made_parser, _GUIDES[name].design_options)
+        group = made_parser.add_argument_group("general")
+        group.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
+        group.add_argument("-h", "--help", action="help", help="show this help")
+        group.add_argument("--help-all", action=_HelpAll, nargs=0, help="show it with every design option")
+    return top

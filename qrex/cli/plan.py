@@ -1,0 +1,149 @@
+"""`qrex plan`."""
+
+from argparse import Namespace
+from typing import Any
+
+from qrex.cli.console import Outcome, Rows, notice, table
+from qrex.cli.inputs import design_from, design_options
+from qrex.design.design import Design
+from qrex.design.numbers import SECONDS
+from qrex.devices.area import RESOURCES, Area
+from qrex.devices.family import Device
+from qrex.errors import QrexError
+from qrex.model.exact import to_text
+from qrex.plan.architecture import Architecture
+from qrex.plan.datapaths.catalog import architecture_of
+from qrex.plan.instrument import block_choices, entropy_kept
+from qrex.plan.summary import algorithm_figures, hardware_figures
+
+
+def _duration(seconds: float) -> str:
+    unit = next((unit for unit in reversed(SECONDS) if seconds >= SECONDS[unit]), "s")
+    return f"{seconds / SECONDS[unit]:.3g} {unit}" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+
+
+def _size(bits: int) -> str:
+    power = min(6, (len(str(bits // 8)) - 1) // 3)
+    return f"{bits / 8 / 1000**power:.3g} {' kMGTPE'[power].strip()}B"
+
+
+def area_rows(area: Area, device: Device, label: str) -> Rows:
+    used, shares = area.figures(), device.shares(area)
+    return [
+        (
+            name[0].upper() + name[1:],
+            f"{used[key]:,.12g} of {getattr(device.capacity, key):,} ({shares[key]:.1%}), {label}",
+        )
+        for key, name in RESOURCES.items()
+    ]
+
+
+def _algorithm_rows(design: Design, figures: dict[str, Any]) -> Rows:
+    algorithm = "Algorithm 1, equal blocks" if design.extractor == "eq" else f"Algorithm 2, growing by {design.growth}"
+    rows = [("Extractor", f"{algorithm}, {design.gadget} gadget")]
+    matrix = f"{design.rows} x {design.columns}" + (" at first" if design.extractor == "neq" else "")
+    if design.matrix:
+        rows += [("Matrix", matrix), ("Error", "no security claim: the matrix was given outright")]
+    else:
+        rows += [
+            ("Source", f"{figures['min_entropy']:g} bits of min-entropy in {design.sample_bits}, as declared"),
+            ("Matrix", f"{matrix}: {figures['block_samples']} samples, {figures['entropy_kept']:.0%} of their entropy"),
+            (
+                "Error",
+                f"2^{figures['log2_epsilon_block']:.2f} a block, 2^{figures['log2_epsilon']:.2f} over a seed's life",
+            ),
+        ]
+    rows.append(("Seed", f"{design.seed_bits:,} bits"))
+    if "first_output_bits" in figures:
+        rows.append(("First outputs", ", ".join(map(str, figures["first_output_bits"])) + " bits"))
+    if health := figures.get("health"):
+        cutoffs = f"{health['repetition_cutoff']} in a row, {health['proportion_cutoff']} in {health['window']}"
+        rows.append(("Health cutoffs", f"{cutoffs}, at a false-alarm rate of 2^{health['log2_false_alarm']:.4g}"))
+    return rows
+
+
+def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
+    design = architecture.design
+    rows = [
+        *architecture.description,
+        ("Buses", f"{architecture.in_width:,} bits in, {architecture.out_width:,} bits out"),
+        (
+            "Rate",
+            f"{figures['output_gbps']:.5g} Gb/s out of {figures['input_gbps']:.5g} Gb/s in, "
+            f"estimated at an assumed {float(design.clock_mhz):g} MHz",
+        ),
+    ]
+    if (ceiling := design.target.input_ceiling_gbps) and figures["input_gbps"] > ceiling:
+        rows.append(("Input ceiling", f"the chip's transceivers receive {ceiling} Gb/s at most"))
+    if bits := architecture.input_bits_a_seed:
+        rate = architecture.rates[0]
+        if design.sample_rate:
+            rate = min(rate, design.sample_rate * design.channels * design.sample_bits)
+        rows.append(("A seed lasts", f"{_size(bits)} of input, {_duration(float(bits / rate))} at full rate"))
+    return [*rows, ("Device", design.device)]
+
+
+def warn_about(architecture: Architecture) -> None:
+    design = architecture.design
+    if shortages := design.target.shortages(architecture.area):
+        notice(f"warning: by estimate this does not fit the {design.device}: it runs out of {' and '.join(shortages)}")
+    elif architecture.pressure > 1:
+        notice(f"warning: by estimate this fills the {design.device} beyond the ceiling of {to_text(design.ceiling)}%")
+    arriving = (design.sample_rate or 0) * design.channels * design.sample_bits
+    if arriving > architecture.rates[0]:
+        notice(
+            f"warning: the source delivers {float(arriving) / 1e9:.4g} Gb/s, "
+            f"and this core takes only {float(architecture.rates[0]) / 1e9:.4g} Gb/s"
+        )
+
+
+def describe(architecture: Architecture) -> Outcome:
+    """The plan without its area, which `build` takes from synthesis."""
+    figures = algorithm_figures(architecture.design) | hardware_figures(architecture)
+    return Outcome(figures, _algorithm_rows(architecture.design, figures) + _hardware_rows(architecture, figures))
+
+
+def _choices(design: Design) -> tuple[list[dict[str, Any]], str]:
+    choices, rows = [], [("", "Samples", "Matrix", "Entropy kept", "Gb/s out", "LUTs, estimated", "Of the device")]
+    for choice in block_choices(design):
+        architecture, kept = architecture_of(choice), float(entropy_kept(choice))
+        rate, luts = hardware_figures(architecture)["output_gbps"], round(architecture.area.luts)
+        sizes = {"block_samples": choice.block_samples, "rows": choice.rows, "columns": choice.columns}
+        choices.append({**sizes, "entropy_kept": kept, "output_gbps": rate, "luts": luts})
+        share = f"{luts / design.target.capacity.luts:.0%}" + (", too full" if architecture.pressure > 1 else "")
+        mark = "chosen" if choice.block_samples == design.block_samples else ""
+        rows.append(
+            (mark, str(choice.block_samples), str(choice.sizes.first), f"{kept:.1%}", f"{rate:.4g}", f"{luts:,}", share)
+        )
+    return choices, "\n\n" + table(rows) if choices else ""
+
+
+def plan(args: Namespace) -> Outcome:
+    design = design_from(args)
+    try:
+        architecture = architecture_of(design)
+    except QrexError as error:
+        # Software takes larger and endless blocks, so their plan is of use unless hardware was asked for.
+        if design_options(args).keys() & {
+            "lanes",
+            "engine",
+            "splits",
+            "in_width",
+            "out_width",
+            "sample_rate",
+            "overflow",
+        }:
+            raise
+        figures = algorithm_figures(design) | dict.fromkeys(("lanes", "output_gbps", "input_gbps"))
+        return Outcome(
+            figures | {"no_hardware": str(error)}, [*_algorithm_rows(design, figures), ("No hardware", str(error))]
+        )
+    outcome = describe(architecture)
+    shortages = design.target.shortages(architecture.area)
+    outcome.figures |= {**architecture.area.figures(), "fits": not shortages, "shortages": shortages}
+    outcome.figures["splits"] = {plan.leaf_kind: list(plan.splits) for plan, _ in architecture.groups}
+    outcome.rows += area_rows(architecture.area, design.target, "estimated")
+    if design.sample_rate:
+        outcome.figures["choices"], outcome.appendix = _choices(design)
+    warn_about(architecture)
+    return outcome

@@ -1,0 +1,1 @@
+"""What the user asks for: options, their spellings, design files and seeds."""

@@ -1,0 +1,264 @@
+"""One frozen description of a design, which feeds the model, the hardware and the reports."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+from qrex.design import numbers, options
+from qrex.design.options import between, choice, integer, probability
+from qrex.design.seeds import seed_bits
+from qrex.devices.catalog import DEVICES
+from qrex.devices.family import Device
+from qrex.errors import QrexError
+from qrex.model.exact import to_text
+from qrex.model.sizing import MAX_COLUMNS, Claim, Shape, Sizes, equal_blocks, growing_blocks
+
+PAPER_SOURCE = {"sample_bits": 16, "min_entropy": "10.74"}
+PAPER_SAMPLES = 2**51
+PAPER_LANES = 9
+MAX_BUS_BITS = 65_535
+
+
+def _option(section: str, default: Any, read: options.OptionReader, metavar: str, text: str) -> Any:
+    return field(default=default, metadata={"section": section, "read": read, "metavar": metavar, "help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """Every field is a command-line option and a key of the design file, and takes the same spellings.
+
+    Give `min_entropy`, or `matrix` for a size with no security claim. `None` leaves a choice to qrex.
+    """
+
+    sample_bits: int = _option("source", 16, integer(1, 64), "B", "bits in a sample (default 16)")
+    min_entropy: Fraction | None = _option(
+        "source", None, numbers.parse, "H", "proven min-entropy of a sample, in bits"
+    )
+    samples: int | None = _option(
+        "source", None, integer(1, 2**128), "N", "samples that one seed may hash (default 2^51)"
+    )
+    epsilon: Fraction = _option(
+        "source", "2^-30", probability(), "E", "distance from uniform over a seed's life (default 2^-30)"
+    )
+    smoothing: Fraction = _option(
+        "source", 0, probability(zero=True), "E", "the source's smoothing; twice this adds to the error"
+    )
+    sample_rate: Fraction | None = _option(
+        "source",
+        None,
+        between(1, "1e13", numbers.parse_rate, " a second"),
+        "RATE",
+        "samples a second on each channel, such as 2.5G; qrex then picks the bus width and the block",
+    )
+    channels: int = _option("source", 1, integer(1, 64), "N", "ADC channels, interleaved sample by sample")
+    lifetime: Fraction | None = _option(
+        "source",
+        None,
+        between("0.001", "1e12", numbers.parse_duration, " seconds"),
+        "TIME",
+        "a seed's life, such as 10y; with the sample rate it stands for --samples",
+    )
+    keep: Fraction = _option(
+        "source",
+        90,
+        between(1, 99),
+        "PERCENT",
+        "with --sample-rate: the share of entropy that the block should keep, if it fits (default 90)",
+    )
+
+    extractor: str = _option(
+        "algorithm", "eq", choice("eq", "neq"), "eq|neq", "Algorithm 1 (default), or 2 with growing blocks"
+    )
+    gadget: str = _option(
+        "algorithm",
+        "toeplitz",
+        choice("toeplitz", "modified"),
+        "toeplitz|modified",
+        "the matrix: T (default), or [T | I] with fewer columns to multiply",
+    )
+    sizing: str | None = _option(
+        "algorithm",
+        None,
+        choice("paper", "tight"),
+        "paper|tight",
+        "keep half of the entropy (default), or all that epsilon allows (default with --sample-rate)",
+    )
+    block_samples: int | None = _option(
+        "algorithm", None, integer(1, MAX_COLUMNS), "N", "samples in a block; for neq, in the first"
+    )
+    growth: int = _option("algorithm", 1, integer(1, 2**20), "N", "neq: samples added to each block (default 1)")
+    max_block_samples: int | None = _option(
+        "algorithm", None, integer(1, MAX_COLUMNS), "N", "neq: the largest block, after which a seed is spent"
+    )
+    matrix: tuple[int, int] | None = _option(
+        "algorithm", None, options.matrix, "ROWSxCOLUMNS", "the size outright, with no security claim"
+    )
+
+    lanes: int | str | None = _option(
+        "datapath", None, options.lanes, "N|max", "blocks a clock (default 9, or what --in-width needs)"
+    )
+    engine: str = _option(
+        "datapath",
+        "auto",
+        options.engine,
+        "ENGINE",
+        "auto (default), array, lutram, bram, fixed (takes --seed), or a mix such as lutram:21,bram:9",
+    )
+    splits: tuple[int, ...] | None = _option(
+        "datapath",
+        None,
+        options.splits,
+        "N|LIST",
+        "a count of two-way splits, or each split's ways, as in 3,2 or 3, (default: the smallest lane)",
+    )
+    in_width: int | None = _option(
+        "datapath", None, integer(1, MAX_BUS_BITS), "BITS", "input bus (default lanes x columns)"
+    )
+    out_width: int | None = _option(
+        "datapath", None, integer(1, MAX_BUS_BITS), "BITS", "output bus (default lanes x rows)"
+    )
+    fixed_seed: bytes | None = _option("datapath", None, options.seed_bytes, "", "")
+
+    packet_words: int | None = _option(
+        "interface", None, integer(1, 2**24), "N", "raise m_axis_tlast on every Nth output word"
+    )
+    health: bool = _option(
+        "interface", False, options.switch, "", "SP 800-90B repetition count and adaptive proportion tests"
+    )
+    false_alarm: Fraction | None = _option(
+        "interface",
+        None,
+        probability(),
+        "ALPHA",
+        "the health tests' false-alarm probability (default: one alarm a century at the sample rate)",
+    )
+    overflow: str = _option(
+        "interface",
+        "stall",
+        choice("stall", "drop"),
+        "stall|drop",
+        "under backpressure hold the input off (default), or drop and count whole blocks",
+    )
+    input_clock_mhz: Fraction | None = _option(
+        "interface", None, between("0.001", 2000), "MHZ", "give the input its own clock, s_axis_aclk"
+    )
+    control: bool = _option("interface", False, options.switch, "", "add AXI4-Lite registers")
+
+    device: str = _option("target", "xc7k480t", options.device, "PART", f"one of {', '.join(DEVICES)}")
+    clock_mhz: Fraction = _option("target", 200, between("0.001", 2000), "MHZ", "the core's clock (default 200)")
+    ceiling: Fraction = _option(
+        "target",
+        80,
+        between(1, 100),
+        "PERCENT",
+        "share of LUTs and flip-flops to fill (default 80); RAM may go half way from there to 100",
+    )
+    name: str = _option("target", "qrex_core", options.name, "NAME", "top module (default qrex_core)")
+
+    if TYPE_CHECKING:
+        # The fields' types are those after reading; an argument may be any spelling of its option.
+        def __init__(self, **options: Any) -> None: ...
+
+    def __post_init__(self) -> None:
+        for option in dataclasses.fields(self):
+            value = getattr(self, option.name)
+            if value is not None or option.default is not None:
+                object.__setattr__(self, option.name, option.metadata["read"](value, option.name.replace("_", "-")))
+        self._check_source()
+        self._check_algorithm()
+        self._check_seed()
+
+    @classmethod
+    def paper(cls, **changes: Any) -> "Design":
+        """The paper's design. Its min-entropy of 10.74 describes an ideal ADC, not yours."""
+        return cls(**{**PAPER_SOURCE, **changes})
+
+    def replace(self, **changes: Any) -> "Design":
+        return dataclasses.replace(self, **changes)
+
+    def _check_source(self) -> None:
+        if self.min_entropy is None:
+            if self.matrix is None:
+                raise QrexError("the source is not declared: give a min-entropy, or a matrix for no security claim")
+            if self.health:
+                raise QrexError("the health tests' cutoffs follow from the source: give --min-entropy")
+        elif self.min_entropy > self.sample_bits:
+            raise QrexError(f"min-entropy {to_text(self.min_entropy)} exceeds the {self.sample_bits} bits of a sample")
+        elif self.min_entropy < Fraction(1, 1000):
+            raise QrexError(f"min-entropy {to_text(self.min_entropy)} leaves no output bits; the least is 0.001")
+        if self.lifetime and not self.sample_rate:
+            raise QrexError("a lifetime counts samples only with --sample-rate; give that, or --samples instead")
+        if self.lifetime and self.samples:
+            raise QrexError("--lifetime and --samples both set a seed's life; give one")
+        if self.false_alarm and not self.health:
+            raise QrexError("--false-alarm sets the health tests' cutoffs; add --health")
+
+    def _check_algorithm(self) -> None:
+        if self.extractor == "neq" and self.matrix:
+            raise QrexError("neq's blocks grow, so --matrix cannot size them; give --min-entropy")
+        if self.extractor == "eq" and (self.max_block_samples or self.growth != 1):
+            raise QrexError("--growth and --max-block-samples describe growing blocks; add --extractor neq")
+        if self.matrix and (self.block_samples or self.sizing == "tight"):
+            raise QrexError("--matrix sets the size outright; leave out --block-samples and --sizing")
+        _ = self.sizes
+
+    def _check_seed(self) -> None:
+        if self.fixed_seed is not None:
+            if self.engine != "fixed":
+                raise QrexError(f"a built-in seed needs engine fixed, not {self.engine}")
+            seed_bits(self.fixed_seed, self.seed_bits)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        modified = self.gadget == "modified"
+        if self.matrix:
+            shape = Shape(rows=self.matrix[0], columns=self.matrix[1], modified=modified)
+            shape.check()
+            return Sizes(shape)
+        assert self.min_entropy is not None
+        claim = Claim(
+            sample_bits=self.sample_bits,
+            min_entropy=self.min_entropy,
+            samples=self.sample_budget,
+            epsilon=self.epsilon,
+            smoothing=self.smoothing,
+            tight=self.effective_sizing == "tight",
+            modified=modified,
+        )
+        if self.extractor == "eq":
+            return equal_blocks(claim, self.block_samples)
+        return growing_blocks(claim, self.block_samples, self.growth, self.max_block_samples)
+
+    @property
+    def effective_sizing(self) -> str:
+        return self.sizing or ("tight" if self.sample_rate and self.extractor == "eq" else "paper")
+
+    @property
+    def sample_budget(self) -> int:
+        if self.lifetime and self.sample_rate:
+            return ceil(self.lifetime * self.sample_rate * self.channels)
+        return self.samples or PAPER_SAMPLES
+
+    @property
+    def rows(self) -> int:
+        return self.sizes.first.rows
+
+    @property
+    def columns(self) -> int:
+        return self.sizes.first.columns
+
+    @property
+    def seed_bits(self) -> int:
+        return self.sizes.first.seed_bits
+
+    @property
+    def target(self) -> Device:
+        return DEVICES[self.device]
+
+    @property
+    def source_mhz(self) -> Fraction:
+        """The clock on which input words arrive."""
+        return self.input_clock_mhz or self.clock_mhz

@@ -1,0 +1,31 @@
+"""The health tests that a design asks for."""
+
+from fractions import Fraction
+from math import ceil
+
+from qrex.design.design import PAPER_LANES, Design
+from qrex.design.numbers import SECONDS
+from qrex.model.cutoffs import Cutoffs, cutoffs
+from qrex.model.exact import log2
+from qrex.model.health import HealthTests
+
+
+def design_cutoffs(design: Design) -> Cutoffs:
+    assert design.min_entropy is not None
+    false_alarm = design.false_alarm
+    if false_alarm is None:
+        century = _samples_a_second(design) * 100 * SECONDS["y"]
+        false_alarm = Fraction(1, 2 ** ceil(log2(century)))
+    return cutoffs(design.min_entropy, false_alarm, 1024 if design.sample_bits == 1 else 512)
+
+
+def _samples_a_second(design: Design) -> Fraction:
+    """The declared rate, or else the most that the input bus can carry."""
+    if design.sample_rate:
+        return design.sample_rate * design.channels
+    lanes = design.lanes if isinstance(design.lanes, int) else PAPER_LANES
+    return Fraction(design.in_width or lanes * design.columns, design.sample_bits) * design.source_mhz * 10**6
+
+
+def health_tests(design: Design) -> HealthTests:
+    return HealthTests(sample_bits=design.sample_bits, channels=design.channels, cutoffs=design_cutoffs(design))

@@ -1,0 +1,50 @@
+"""Seeds: drawing them, checking them, and other tools' order of their bits."""
+
+import hashlib
+import secrets
+
+import numpy as np
+
+from qrex.errors import QrexError
+from qrex.model.bits import Bits, pack_padded, unpack
+from qrex.model.sizing import Shape
+
+SEED_ORDERS = ("paper", "cryptomite", "randextract")
+
+
+def check_seed(bits: Bits, length: int) -> Bits:
+    """The first `length` bits."""
+    if len(bits) < length:
+        raise QrexError(f"the seed is too short: it has {len(bits)} bits, and this design needs {length}")
+    if not bits[:length].any():
+        raise QrexError("the seed is all zero, which extracts nothing; draw one with `qrex seed`")
+    return bits[:length]
+
+
+def seed_bits(seed: bytes, length: int) -> Bits:
+    return check_seed(unpack(seed[: (length + 7) // 8]), length)
+
+
+def fresh_seed(length: int) -> bytes:
+    """`length` bits from the operating system, packed."""
+    while not (number := secrets.randbits(length)):
+        pass
+    return number.to_bytes((length + 7) // 8, "little")
+
+
+def public_bits(label: str, length: int) -> Bits:
+    """Test bits that are the same on every machine, and so no secret."""
+    return unpack(hashlib.shake_128(label.encode()).digest((length + 7) // 8))[:length]
+
+
+def public_seed(label: str, length: int) -> bytes:
+    bits = public_bits(label, length)
+    bits[0] |= not bits.any()
+    return pack_padded(bits)
+
+
+def to_paper_order(seed: Bits, shape: Shape, order: str) -> Bits:
+    """The paper's seed for the matrix that cryptomite and randextract build as T[i][j] = q[(i − j) mod d]."""
+    if order == "paper":
+        return seed
+    return seed[(shape.rows - 1 - np.arange(len(seed))) % len(seed)]

@@ -1,0 +1,1 @@
+"""The FPGAs that qrex plans for. `catalog.py` lists the families."""

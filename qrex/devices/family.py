@@ -1,0 +1,105 @@
+"""All that qrex needs to know of a family of FPGAs, and of one device."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from qrex.devices.area import RESOURCES, Area
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cells:
+    """The cells that Yosys makes for a family."""
+
+    #: LUT sites of each logic cell, and of each RAM or shift register made of LUTs.
+    logic: Mapping[str, int]
+    lutram: Mapping[str, int]
+    flip_flops: tuple[str, ...]
+    #: Each block RAM, in 36-kbit units.
+    block_ram: Mapping[str, float]
+    #: Carry chains and wide multiplexers, which take no LUT and add no level.
+    chains: tuple[str, ...]
+    #: Clock and pin cells, and constants.
+    uncounted: tuple[str, ...]
+
+    def areas(self) -> dict[str, Area]:
+        return {
+            **{cell: Area(luts=sites) for cell, sites in self.logic.items()},
+            **{cell: Area(luts=sites, lutram_luts=sites) for cell, sites in self.lutram.items()},
+            **dict.fromkeys(self.flip_flops, Area(ffs=1)),
+            **{cell: Area(bram36=size) for cell, size in self.block_ram.items()},
+            **dict.fromkeys(self.chains, Area()),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Family:
+    """Other code reads these fields, and never asks which family it has."""
+
+    name: str
+    lut_inputs: int
+    #: Loads that one register may drive at line rate; above it the register is duplicated.
+    fanout: int
+    #: LUTs in one bit of a four-way multiplexer.
+    multiplexer_luts: float
+
+    #: The smallest LUT RAM with separate read and write addresses: its address bits, data bits and LUT sites.
+    lutram_address_bits: int
+    lutram_data_bits: int
+    lutram_sites: int
+    #: A LUT RAM deeper than this needs multiplexers.
+    lutram_deepest: int
+    #: The bits of a FIFO that share one pair of pointers.
+    fifo_slice_bits: int
+    #: Whether tables are RAM32M cells, which hold two bits a LUT if writes use a read address.
+    has_ram32m: bool
+    #: Fitted to `shared_sums` on random seeds: a column of r rows makes r^0.8 / `fixed_sum_rows` shared sums,
+    #: and leaves about `fixed_row_terms` terms in each row.
+    fixed_sum_rows: float
+    fixed_row_terms: float
+
+    #: The Yosys command that maps a design.
+    synthesis: str
+    cells: Cells
+    #: The open tool that routes it. Without one, the generated scripts are Vivado's.
+    router: str | None
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    family: Family
+    #: Vivado's part name, or nextpnr's size flag.
+    part: str
+    capacity: Area
+    #: What all transceivers can receive together, where that is known.
+    input_ceiling_gbps: float | None = None
+    #: Other spellings of its name.
+    aliases: tuple[str, ...] = ()
+
+    def shares(self, area: Area) -> dict[str, float]:
+        return {name: getattr(area, name) / getattr(self.capacity, name) for name in RESOURCES}
+
+    def limits(self, ceiling: Fraction) -> dict[str, float]:
+        """What a ceiling, in per cent, allows of each resource.
+
+        RAM sits in fixed columns and does not crowd the routing, so it may go half way from there to full.
+        """
+        logic = float(ceiling) / 100
+        ram = (1 + logic) / 2
+        shares = {"luts": logic, "ffs": logic, "lutram_luts": ram, "bram36": ram}
+        return {name: share * getattr(self.capacity, name) for name, share in shares.items()}
+
+    def pressure(self, area: Area, ceiling: Fraction) -> float:
+        """The fullest resource, as a share of its limit."""
+        return max(getattr(area, name) / limit for name, limit in self.limits(ceiling).items())
+
+    def shortages(self, area: Area) -> list[str]:
+        return [
+            f"{RESOURCES[name]} ({getattr(area, name):,.0f} of {getattr(self.capacity, name):,.0f})"
+            for name, share in self.shares(area).items()
+            if share > 1
+        ]

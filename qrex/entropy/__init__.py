@@ -1,0 +1,1 @@
+"""How much min-entropy a source has, and whether data contradicts a claim."""

@@ -1,0 +1,1 @@
+"""Captures and seeds as files. `catalog.py` lists the formats."""

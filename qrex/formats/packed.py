@@ -1,0 +1,21 @@
+"""Samples end to end, with no padding."""
+
+from collections.abc import Callable, Iterator
+
+from qrex.errors import QrexError
+from qrex.formats.format import Chunk, Format, Layout, Source
+from qrex.model.bits import pack_padded, reverse_in_bytes
+
+
+def _packed(name: str, in_stream_order: Callable[[bytes], bytes]) -> Format:
+    def read(source: Source, layout: Layout) -> Iterator[Chunk]:
+        if layout.align:
+            raise QrexError(f"{name} samples have no padding to --align; name the word with --format")
+        while data := source.stream.read(source.chunk_bytes):
+            yield in_stream_order(data), 8 * len(data)
+
+    return Format(name=name, read=read, write=lambda bits: in_stream_order(pack_padded(bits)))
+
+
+PACKED = _packed("packed", lambda data: data)
+PACKED_MSB = _packed("packed-msb", reverse_in_bytes)

@@ -1,0 +1,1 @@
+"""The ways to arrange lanes. `catalog.py` lists them, and `hdl/engines/` builds them."""

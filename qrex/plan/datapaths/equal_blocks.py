@@ -1,0 +1,64 @@
+"""What Algorithm 1's datapaths share: a packer, a multiplier that never stalls, a FIFO and a gearbox."""
+
+from abc import abstractmethod
+from math import gcd
+
+from qrex.devices.area import Area
+from qrex.model.exact import ceil_div
+from qrex.plan.architecture import Architecture
+from qrex.plan.parts import GearboxPlan, PackerPlan, area_of, gearbox_between, latency_of
+
+
+class EqualBlocks(Architecture):
+    """A beat is one block for each lane."""
+
+    @property
+    @abstractmethod
+    def multiplier_latency(self) -> int:
+        """From a beat's last slice to its product."""
+
+    @property
+    def beat_bits(self) -> int:
+        return self.lanes * self.design.columns
+
+    @property
+    def fifo_width(self) -> int:
+        return self.lanes * self.design.rows
+
+    @property
+    def input_bits_a_seed(self) -> int | None:
+        budget = self.design.sizes.budget
+        return None if budget is None else budget // self.lanes * self.beat_bits
+
+    @property
+    def workload(self) -> tuple[int, int, int]:
+        return self.beat_bits, self.fifo_width, ceil_div(self.fifo_width, self.out_width)
+
+    @property
+    def packer(self) -> PackerPlan | None:
+        """From input words to slices, unless they are the same."""
+        if self.slice_width == self.in_width and self.beat_bits % self.in_width == 0:
+            return None
+        return PackerPlan(
+            in_width=self.in_width,
+            out_width=self.slice_width,
+            unit=gcd(self.in_width, self.slice_width, self.beat_bits),
+            frame=self.beat_bits,
+            family=self.family,
+        )
+
+    @property
+    def gearbox(self) -> GearboxPlan | None:
+        return gearbox_between(self.fifo_width, self.out_width, self.family)
+
+    @property
+    def clocks_before_fifo(self) -> int:
+        return latency_of(self.packer) + self.multiplier_latency
+
+    @property
+    def clocks_after_fifo(self) -> int:
+        return latency_of(self.gearbox)
+
+    @property
+    def engine_area(self) -> Area:
+        return area_of(self.packer, self.gearbox)

@@ -1,0 +1,65 @@
+"""The folded datapath, for a bus narrower than a block: one lane multiplies a slice of the block in each clock."""
+
+from qrex.design.design import Design
+from qrex.devices.area import Area
+from qrex.model.exact import ceil_div
+from qrex.plan.architecture import Architecture, check_block, lane_for
+from qrex.plan.datapaths.equal_blocks import EqualBlocks
+from qrex.plan.parts import ram_area, shift_latency, window_area
+
+_MOST_LUTRAM_SLICES = 128
+
+
+class Folded(EqualBlocks):
+    datapath = "folded"
+
+    @classmethod
+    def serving(cls, design: Design) -> Architecture | None:
+        word, columns = design.in_width, design.columns
+        one_array = design.lanes in (None, 1) and design.engine in ("auto", "array")
+        if design.extractor != "eq" or not one_array or word is None or word >= columns:
+            return None
+        check_block(design.sizes.first)
+        # No slice, the block's last included, is shorter than a word, so a word completes at most one.
+        width = next(width for width in range(word, columns + 1) if (columns - 1) % width + 1 >= word)
+        if width == columns:
+            return None
+        return cls(
+            design=design,
+            groups=((lane_for(design, "array", design.rows, width), 1),),
+            in_width=word,
+            out_width=design.out_width or design.rows,
+        )
+
+    @property
+    def slice_width(self) -> int:
+        return self.groups[0][0].columns
+
+    @property
+    def buffer_depth(self) -> int:
+        """Two banks: a block is multiplied from one while the next arrives in the other."""
+        return 2 << (self.slices - 1).bit_length()
+
+    @property
+    def buffer_in_block_ram(self) -> bool:
+        return self.slices > _MOST_LUTRAM_SLICES
+
+    @property
+    def fetch_clocks(self) -> int:
+        """From a slice's index to its window on the seed."""
+        return shift_latency(self.slices) + 1
+
+    @property
+    def multiplier_latency(self) -> int:
+        return self.slices + self.fetch_clocks + self.lane_latency + 1
+
+    @property
+    def engine_area(self) -> Area:
+        rows, width = self.design.rows, self.slice_width
+        buffer = ram_area(width, self.buffer_depth, self.family)
+        if self.buffer_in_block_ram:
+            buffer = Area(bram36=max(ceil_div(width, 36), ceil_div(width * self.buffer_depth, 18_432)) / 2)
+        vectors = 3 if self.design.gadget == "modified" else 2
+        sums = Area(luts=vectors * rows + 30, ffs=vectors * rows + 5 * width)
+        seed_window = window_area(unit=width, width=width, positions=self.slices, family=self.family)
+        return super().engine_area + buffer + sums + seed_window

@@ -1,0 +1,104 @@
+"""The parallel datapath: lanes side by side, each taking a whole block in a clock."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from qrex.design.design import MAX_BUS_BITS, PAPER_LANES, Design
+from qrex.design.options import MAX_LANES, lane_mix
+from qrex.devices.area import RESOURCES, Area
+from qrex.errors import QrexError
+from qrex.model.exact import ceil_div, to_text
+from qrex.plan.architecture import Architecture, check_block, lane_for
+from qrex.plan.datapaths.equal_blocks import EqualBlocks
+from qrex.plan.lanes import LanePlan
+
+
+class Parallel(EqualBlocks):
+    datapath = "parallel"
+
+    @classmethod
+    def serving(cls, design: Design) -> Architecture | None:
+        return _parallel(design, _lane_count(design)) if design.extractor == "eq" else None
+
+    @property
+    def slice_width(self) -> int:
+        return self.beat_bits
+
+    @property
+    def multiplier_latency(self) -> int:
+        return self.lane_latency
+
+    @property
+    def description(self) -> list[tuple[str, str]]:
+        return [("Lanes", f"{count} x {plan}") for plan, count in self.groups]
+
+
+def _lane_count(design: Design) -> int:
+    check_block(design.sizes.first)
+    if ":" in design.engine:
+        lanes = sum(lane_mix(design.engine).values())
+        if design.lanes not in (None, lanes):
+            raise QrexError(f"engine {design.engine} has {lanes} lanes, and --lanes says {design.lanes}")
+        return lanes
+    if isinstance(design.lanes, int):
+        return design.lanes
+    if design.lanes is None:
+        return ceil_div(design.in_width, design.columns) if design.in_width else PAPER_LANES
+    most = min(MAX_LANES, MAX_BUS_BITS // design.columns, design.sizes.budget or MAX_LANES)
+    lanes = bisect_left(range(1, most + 1), True, key=lambda count: _parallel(design, count).pressure > 1)
+    if lanes == 0:
+        shares = design.target.shares(_parallel(design, 1).area)
+        fullest = max(shares, key=shares.__getitem__)
+        raise QrexError(
+            f"not one lane fits {design.device} within a ceiling of {to_text(design.ceiling)}%: it needs "
+            f"{shares[fullest]:.0%} of the {RESOURCES[fullest]}; try a narrower --in-width or a larger device"
+        )
+    return lanes
+
+
+def _parallel(design: Design, lanes: int) -> Parallel:
+    if lanes * design.columns > MAX_BUS_BITS or lanes > MAX_LANES:
+        raise QrexError(
+            f"{lanes} lanes of {design.columns} bits exceed the limit of {MAX_BUS_BITS:,} bits "
+            f"and {MAX_LANES} lanes a clock"
+        )
+    shape = design.sizes.first
+
+    def plan(leaf_kind: str, count: int) -> LanePlan:
+        return lane_for(design, leaf_kind, shape.rows, shape.toeplitz_columns, tail=shape.modified, lanes=count)
+
+    def mixed(mix: dict[str, int]) -> Parallel:
+        return Parallel(
+            design=design,
+            groups=tuple((plan(leaf_kind, count), count) for leaf_kind, count in mix.items() if count),
+            in_width=design.in_width or lanes * shape.columns,
+            out_width=design.out_width or lanes * shape.rows,
+        )
+
+    if design.engine != "auto":
+        return mixed(lane_mix(design.engine) if ":" in design.engine else {design.engine: lanes})
+    # Block RAM is left to the user's own logic for as long as the core fits without it.
+    plain = min((mixed({leaf_kind: lanes}) for leaf_kind in ("lutram", "array")), key=lambda found: found.area.luts)
+    if plain.pressure <= 1:
+        return plain
+    only = plain.groups[0][0]
+    rest = plain.area + (only.area * lanes + only.seed_area) * -1
+    return mixed(_best_mix(design, lanes, [plan(leaf_kind, lanes) for leaf_kind in ("lutram", "bram", "array")], rest))
+
+
+def _best_mix(design: Design, lanes: int, plans: list[LanePlan], rest: Area) -> dict[str, int]:
+    """The mix that leaves the fullest resource emptiest, with array lanes only where tables run out."""
+    lutram, bram = np.mgrid[: lanes + 1, : lanes + 1]
+    counts = (lutram, bram, lanes - lutram - bram)
+    loads = []
+    for name, limit in design.target.limits(design.ceiling).items():
+        used = sum(
+            count * getattr(plan.area, name) + (count > 0) * getattr(plan.seed_area, name)
+            for plan, count in zip(plans, counts, strict=True)
+        )
+        loads.append((used + getattr(rest, name)) / limit)
+    pressure = np.max(loads, axis=0)
+    score = np.where(pressure <= 1, counts[2] + pressure / 2, lanes + pressure)
+    best = np.where(counts[2] >= 0, score, np.inf).argmin()
+    return {plan.leaf_kind: int(count.flat[best]) for plan, count in zip(plans, counts, strict=True)}

@@ -1,0 +1,63 @@
+"""The sizes, latency and estimated area of the health tests in hardware."""
+
+from dataclasses import dataclass
+from math import gcd
+
+from qrex.devices.area import Area
+from qrex.devices.family import Family
+from qrex.model.cutoffs import STARTUP_SAMPLES, Cutoffs
+from qrex.model.exact import ceil_div
+from qrex.plan.parts import shift_latency, tree_latency
+
+MAX_REPETITION_CUTOFF = 16_384
+
+
+@dataclass(frozen=True, kw_only=True)
+class HealthPlan:
+    #: Bits in an input word.
+    width: int
+    sample_bits: int
+    channels: int
+    cutoffs: Cutoffs
+    family: Family
+
+    @property
+    def samples(self) -> int:
+        """Of one channel, in a word."""
+        return self.width // (self.sample_bits * self.channels)
+
+    @property
+    def startup_bits(self) -> int:
+        return STARTUP_SAMPLES * self.channels * self.sample_bits
+
+    @property
+    def startup_words(self) -> int:
+        return ceil_div(self.startup_bits, self.width)
+
+    @property
+    def window_unit(self) -> int:
+        """A window can begin only at a multiple of this many samples into a word."""
+        return gcd(self.samples, self.cutoffs.window)
+
+    @property
+    def repetition_latency(self) -> int:
+        inputs = self.family.lut_inputs
+        return 1 + tree_latency(self.cutoffs.repetition - 1, inputs) + tree_latency(self.samples, inputs)
+
+    @property
+    def proportion_latency(self) -> int:
+        return shift_latency(self.samples // self.window_unit) + tree_latency(self.samples, 3) + 3
+
+    @property
+    def latency(self) -> int:
+        return 3 + max(self.repetition_latency, self.proportion_latency)
+
+    @property
+    def area(self) -> Area:
+        samples, run = self.width // self.sample_bits, self.cutoffs.repetition
+        comparing = 3 * samples * (ceil_div(self.sample_bits, self.family.lut_inputs // 2) + 2)
+        return Area(
+            luts=comparing + 1.3 * self.width + self.channels * (run / 3 + 50),
+            lutram_luts=self.width,
+            ffs=3 * self.width + 8 * samples + self.channels * (1.5 * run + 80),
+        )

@@ -1,0 +1,76 @@
+"""From an instrument to a design: the bus that carries its samples, and the block that is worth its area."""
+
+import os
+from bisect import bisect_left
+from fractions import Fraction
+from math import ceil
+
+from qrex.design import design_file
+from qrex.design.design import Design
+from qrex.errors import QrexError
+from qrex.plan.architecture import MAX_HARDWARE_COLUMNS
+from qrex.plan.datapaths.catalog import architecture_of
+
+_SHARES = (10, 25, 50, 70, 80, 90, 95)
+
+
+def entropy_kept(design: Design) -> Fraction:
+    """The share of a block's min-entropy that comes out."""
+    assert design.min_entropy is not None and design.sizes.block_samples is not None
+    return design.rows / (design.min_entropy * design.sizes.block_samples)
+
+
+def _with_bus(design: Design) -> Design:
+    if design.sample_rate is None or design.in_width:
+        return design
+    samples_a_clock = ceil(design.sample_rate / (design.source_mhz * 10**6))
+    return design.replace(in_width=design.sample_bits * design.channels * samples_a_clock)
+
+
+def block_choices(design: Design) -> list[Design]:
+    """For each of several shares of entropy, the smallest block of whole words that keeps it."""
+    design = _with_bus(design)
+    if not design.sample_rate or not design.in_width or design.matrix or design.extractor == "neq":
+        return []
+    step = Fraction(design.in_width, design.sample_bits).numerator
+    sizes = range(step, min(design.sample_budget, MAX_HARDWARE_COLUMNS // design.sample_bits) + 1, step)
+
+    def kept(samples: int) -> Fraction:
+        try:
+            return entropy_kept(design.replace(block_samples=samples))
+        except QrexError:
+            return Fraction(0)
+
+    # The paper's sizing keeps half at any size, so its smallest sound block is the only choice.
+    shares = {*map(Fraction, _SHARES), design.keep} if design.effective_sizing == "tight" else {Fraction(1)}
+    found = {min(bisect_left(sizes, share / 100, key=kept), len(sizes) - 1) for share in shares}
+    choices = []
+    for index in sorted(found - {-1}):
+        try:
+            choices.append(architecture_of(design.replace(block_samples=sizes[index])).design)
+        except QrexError as error:
+            reason = error
+    if sizes and not choices:
+        raise reason
+    return choices
+
+
+def fit(design: Design) -> Design:
+    """Write down the choices that rest on area estimates, so that a stored design keeps its ports and output.
+
+    These are `in_width` and `block_samples` for a `sample_rate`, and the count for `lanes="max"`.
+    """
+    design = _with_block(_with_bus(design))
+    return design.replace(lanes=architecture_of(design).lanes) if design.lanes == "max" else design
+
+
+def _with_block(design: Design) -> Design:
+    if design.block_samples or not (choices := block_choices(design)):
+        return design
+    fitting = [choice for choice in choices if architecture_of(choice).pressure <= 1] or choices[:1]
+    return next((choice for choice in fitting if 100 * entropy_kept(choice) >= design.keep), fitting[-1])
+
+
+def load_design(path: str | os.PathLike[str]) -> Design:
+    """Read a design file, and fit it to its instrument if it names one, as the command line does."""
+    return fit(Design(**design_file.read_options(path)))

@@ -1,0 +1,59 @@
+"""A design's figures, under the keys that `plan --json` and the manifest share."""
+
+from fractions import Fraction
+from typing import Any
+
+from qrex.design.design import Design
+from qrex.design.health import design_cutoffs
+from qrex.model.exact import log2
+from qrex.plan.architecture import Architecture
+from qrex.plan.instrument import entropy_kept
+
+
+def _real(number: Fraction | None) -> float | None:
+    return None if number is None else float(number)
+
+
+def algorithm_figures(design: Design) -> dict[str, Any]:
+    sizes = design.sizes
+    figures: dict[str, Any] = {
+        "extractor": design.extractor,
+        "gadget": design.gadget,
+        "rows": design.rows,
+        "columns": design.columns,
+        "block_samples": sizes.block_samples,
+        "seed_bits": design.seed_bits,
+        "sample_bits": design.sample_bits,
+        "min_entropy": _real(design.min_entropy),
+        "log2_epsilon_block": _real(sizes.log2_epsilon_block),
+        "log2_epsilon": _real(sizes.log2_epsilon),
+        "block_budget": sizes.budget,
+        "entropy_kept": None if design.matrix else float(entropy_kept(design)),
+    }
+    if design.extractor == "neq":
+        figures["first_output_bits"] = [sizes.output_bits(block) for block in range(min(4, sizes.budget or 4))]
+    if design.health:
+        cutoffs = design_cutoffs(design)
+        figures["health"] = {
+            "log2_false_alarm": float(log2(cutoffs.false_alarm)),
+            "repetition_cutoff": cutoffs.repetition,
+            "proportion_cutoff": cutoffs.proportion,
+            "window": cutoffs.window,
+        }
+    return figures
+
+
+def hardware_figures(architecture: Architecture) -> dict[str, Any]:
+    design = architecture.design
+    return {
+        "lanes": architecture.lanes,
+        "engine": architecture.engine,
+        "datapath": architecture.datapath,
+        "in_width": architecture.in_width,
+        "out_width": architecture.out_width,
+        "input_gbps": float(architecture.rates[0] / 10**9),
+        "output_gbps": float(architecture.rates[1] / 10**9),
+        "input_bits_per_seed": architecture.input_bits_a_seed,
+        "device": design.device,
+        "clock_mhz": float(design.clock_mhz),
+    }

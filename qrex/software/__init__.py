@@ -1,0 +1,1 @@
+"""The fast software extractor, which is tested against the golden model."""

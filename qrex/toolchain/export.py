@@ -1,0 +1,134 @@
+"""Everything that `qrex generate` writes. The same design gives the same bytes."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+from qrex.design import design_file
+from qrex.design.design import Design
+from qrex.design.seeds import public_bits, seed_bits
+from qrex.hdl.axi import AxiCore
+from qrex.hdl.seed_register import SEED_WORD
+from qrex.model.bits import to_words
+from qrex.model.exact import ceil_div
+from qrex.model.golden import BlockExtractor
+from qrex.plan.registers import IDENTITY, REGISTERS
+from qrex.plan.summary import algorithm_figures, hardware_figures
+from qrex.templating import render
+from qrex.toolchain.ports import Port, ports_of
+from qrex.toolchain.verilog import to_verilog
+
+MANIFEST_VERSION = 1
+_render = partial(render, ("qrex.toolchain",))
+_BUSES = {"s_axis_seed": "axis", "s_axis": "axis", "m_axis": "axis", "s_axi": "aximm"}
+
+
+@dataclass(frozen=True)
+class Export:
+    design: Design
+    files: dict[str, str]
+    manifest: dict[str, Any]
+    ports: list[Port]
+
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        """What a simulator needs."""
+        return {name: self.files[name] for name in self.manifest["files"] + self.manifest["sim_files"]}
+
+
+def interface_attributes(ports: list[Port]) -> dict[str, dict[str, str]]:
+    """What Vivado's block design reads to infer the buses, the clocks and the reset."""
+    attributes: dict[str, dict[str, str]] = {port.name: {} for port in ports}
+    clocked: dict[str, dict[str, None]] = {}
+    for name, found in attributes.items():
+        bus, _, pin = name.rpartition("_")
+        if bus in _BUSES and pin != "aclk":
+            found["X_INTERFACE_INFO"] = f"xilinx.com:interface:{_BUSES[bus]}:1.0 {bus} {pin.upper()}"
+            clocked.setdefault(f"{bus}_aclk" if f"{bus}_aclk" in attributes else "aclk", {})[bus] = None
+        if pin == "awaddr":
+            found["X_INTERFACE_PARAMETER"] = "PROTOCOL AXI4LITE"
+    for clock, buses in clocked.items():
+        reset = ", ASSOCIATED_RESET aresetn" if clock == "aclk" else ""
+        attributes[clock] = {
+            "X_INTERFACE_INFO": f"xilinx.com:signal:clock:1.0 {clock} CLK",
+            "X_INTERFACE_PARAMETER": f"ASSOCIATED_BUSIF {':'.join(buses)}{reset}",
+        }
+    attributes["aresetn"] = {
+        "X_INTERFACE_INFO": "xilinx.com:signal:reset:1.0 aresetn RST",
+        "X_INTERFACE_PARAMETER": "POLARITY ACTIVE_LOW",
+    }
+    return attributes
+
+
+def _test_vectors(top: AxiCore) -> dict[str, Any]:
+    design, architecture = top.design, top.core.architecture
+    width = architecture.in_width
+    blocks = architecture.lanes * max(8, ceil_div(4 * architecture.out_width, architecture.lanes * design.rows))
+    while sum(map(design.sizes.output_bits, range(blocks))) < 4 * architecture.out_width:
+        blocks *= 2
+    length = design.sizes.input_bits(blocks)
+    if architecture.health:
+        length += architecture.health.startup_words * width
+    length = min(length, architecture.input_bits_a_seed or length)
+    raw = public_bits("testbench data", length + -length % width)
+    seed = public_bits("testbench seed", design.seed_bits + -design.seed_bits % SEED_WORD)
+    used = seed_bits(design.fixed_seed, design.seed_bits) if design.fixed_seed else seed[: design.seed_bits]
+    expected = BlockExtractor(design.sizes, used).feed(raw[: len(raw) - len(raw) % architecture.beat_bits])
+    return {
+        "seed": [] if design.fixed_seed else to_words(seed, SEED_WORD),
+        "raw": to_words(raw, width),
+        "expected": to_words(expected, architecture.out_width),
+        # A source that cannot wait must be slow enough for nothing to be dropped.
+        "gap": ceil_div(architecture.fifo_width, architecture.out_width) if design.overflow == "drop" else 0,
+        "patience": 8 * (top.core.load_clocks + top.core.latency + len(raw) // architecture.slice_width) + 1000,
+    }
+
+
+def export(design: Design) -> Export:
+    top = AxiCore(design)
+    architecture, name, ports = top.core.architecture, design.name, ports_of(top)
+    logic = to_verilog(top, name, "axi")
+    vivado = not design.target.family.router
+    constraints = [f"{name}.xdc", *([f"{name}_crossing.xdc"] if design.input_clock_mhz else [])]
+    manifest = {
+        "format_version": MANIFEST_VERSION,
+        "top": name,
+        "files": [f"{name}.v"],
+        "sim_files": ["RAM32M.v"] if "\n  RAM32M " in logic else [],
+        "testbench": f"{name}_tb.v",
+        "constraints": constraints if vivado else [f"{name}.lpf"],
+        "vivado_script": f"{name}.tcl" if vivado else None,
+        "design_file": "design.toml",
+        **algorithm_figures(design),
+        **hardware_figures(architecture),
+        "latency": top.core.latency,
+        "seed_load_clocks": top.core.load_clocks,
+        "fingerprint": design_file.fingerprint(design),
+    }
+    values: dict[str, Any] = {
+        "design": design,
+        "name": name,
+        "ports": ports,
+        "manifest": manifest,
+        "period": float(1000 / design.clock_mhz),
+        "source_period": float(1000 / design.source_mhz),
+    }
+    files = {
+        f"{name}.v": _render("core.v", **values, attributes=interface_attributes(ports), logic=logic),
+        f"{name}_tb.v": _render("testbench.v", **values, **_test_vectors(top)),
+        f"{name}.veo": _render("instance.veo", **values),
+        f"{name}.core": _render("fusesoc.core", **values),
+        "design.toml": design_file.dumps(design),
+    }
+    templates = {f"{name}.xdc": "clocks.xdc", f"{name}_crossing.xdc": "crossing.xdc", f"{name}.lpf": "clocks.lpf"}
+    files |= {file: _render(templates[file], **values) for file in manifest["constraints"]}
+    files |= {file: _render(file) for file in manifest["sim_files"]}
+    if vivado:
+        files[f"{name}.tcl"] = _render(
+            "vivado.tcl", top=name, part=design.target.part, sources=[f"{name}.v"], constraints=constraints, board=False
+        )
+    if design.control:
+        files[f"{name}.h"] = _render("registers.h", **values, registers=REGISTERS, identity=IDENTITY)
+    files["manifest.json"] = json.dumps(manifest, indent=2) + "\n"
+    return Export(design, files, manifest, ports)
