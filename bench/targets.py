@@ -9,7 +9,7 @@ def missed(results: dict[str, Any]) -> list[str]:
     default, thirty, job = results["lutram × 9 (default)"], results["auto × 30"], results["main job"]
     small, large = results["Algorithm 1, 100 MB"], results["Algorithm 1, 1 GB"]
     at_most = {
-        "the default core's LUTs": (default["luts"], 70_000),
+        "the default core's LUTs": (default["luts"], 66_000),
         "the default core's block RAM": (default["bram36"], 0),
         "nine array lanes' LUTs": (results["array × 9"]["luts"], 150_000),
         "30 lanes' LUTs": (thirty["luts"], 0.8 * 298_600),

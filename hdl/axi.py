@@ -1,6 +1,6 @@
 """The outer wrapper, which gives the core's streams their AXI names."""
 
-from amaranth.hdl import ClockDomain, Module, Mux
+from amaranth.hdl import ClockDomain, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -32,6 +32,9 @@ class AxiCore(wiring.Component):
         members |= {name: Out(width) for name, width in status_ports(design).items()}
         if design.control:
             members |= {f"s_axi_{name}": member for name, member in AXI_LITE.items()}
+        if "seed_refused" in members:
+            # Last, so that an instance that connects its ports by position may leave it out.
+            members["seed_refused"] = members.pop("seed_refused")
         super().__init__(members)
 
     def elaborate(self, platform: object) -> Module:
@@ -55,16 +58,12 @@ class AxiCore(wiring.Component):
             inner |= {f"s_axi_{name}": getattr(control, name) for name in AXI_LITE}
             m.d.comb += [getattr(control, name).eq(getattr(core, name)) for name in status_ports(self.design)]
             m.d.comb += [control.admitted.eq(core.admitted), control.sent.eq(core.out.valid & core.out.ready)]
+            m.d.comb += [control.state.eq(core.sequencer.state), control.clear_waiting.eq(core.sequencer.clear_waiting)]
             if self.design.health:
                 m.d.comb += core.clear_alarm.eq(control.clear_alarm)
-            if "s_axis_seed" in self._streams:
-                inner = {port: value for port, value in inner.items() if not port.startswith("s_axis_seed")}
-                m.d.comb += [
-                    core.seed.valid.eq(control.seed.valid | self.s_axis_seed_tvalid),
-                    core.seed.payload.eq(Mux(control.seed.valid, control.seed.payload, self.s_axis_seed_tdata)),
-                    control.seed.ready.eq(core.seed.ready),
-                    self.s_axis_seed_tready.eq(core.seed.ready & ~control.seed.valid),
-                ]
+            if core.seed_buffer:
+                wiring.connect(m, control.seed, core.seed_buffer.i)
+                m.d.comb += control.seed_waiting.eq(core.seed_buffer.announced)
 
         for port, value in inner.items():
             outer = getattr(self, port)

@@ -1,15 +1,15 @@
-"""The AXI4-Lite slave behind the registers of `registers.py`."""
+"""The AXI4-Lite slave behind the registers of `qrex/plan/registers.py`."""
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.design_file import fingerprint
+from qrex.design.seeds import SEED_WORD
 from qrex.hdl.parts.pipeline import delay_flags
-from qrex.hdl.seed_register import SEED_WORD
 from qrex.plan.architecture import Architecture
 from qrex.plan.registers import ADDRESS_BITS, IDENTITY, MAP_VERSION, OFFSETS, REGISTERS
-from qrex.plan.status import COUNTER_BITS, status_ports
+from qrex.plan.status import COUNTER_BITS, State, status_ports
 
 OKAY, SLVERR = 0b00, 0b10
 
@@ -36,7 +36,10 @@ AXI_LITE = {
 
 
 class Control(wiring.Component):
-    """One read and one write at a time. An unknown address, or a write of part of a word, gets SLVERR."""
+    """One read and one write at a time. An unknown address, or a write of part of a word, gets SLVERR.
+
+    Each is answered within `architecture.bus_clocks`.
+    """
 
     def __init__(self, architecture: Architecture) -> None:
         self._architecture = architecture
@@ -45,10 +48,13 @@ class Control(wiring.Component):
             {
                 **AXI_LITE,
                 **{name: In(width) for name, width in self._status.items()},
-                "admitted": In(1),
-                "sent": In(1),
-                "seed": Out(stream.Signature(SEED_WORD)),
-                "clear_alarm": Out(1),
+                "state": In(len(State)),  # the sequencer's
+                "seed_waiting": In(1),  # words of a seed are in the buffer
+                "clear_waiting": In(1),  # a clear has not been served yet
+                "admitted": In(1),  # a beat is admitted
+                "sent": In(1),  # an output word leaves
+                "seed": Out(stream.Signature(SEED_WORD)),  # writes to SEED, for the seed buffer
+                "clear_alarm": Out(1),  # one clock for each such command
             }
         )
 
@@ -100,7 +106,8 @@ class Control(wiring.Component):
             "seed_bits": design.seed_bits,
             "in_width": architecture.in_width,
             "out_width": architecture.out_width,
-            "status": Cat(getattr(self, name) if name in self._status else Const(0, 1) for name in flags),
+            "status": Cat(getattr(self, name, Const(0, 1)) for name in flags),
+            "state": self.state,
         }
         counters = {
             "blocks": self._counter(m, self.admitted, architecture.lanes, "blocks"),

@@ -1,22 +1,22 @@
-"""The extractor core: gate, health tests and engine, joined by streams and flows."""
+"""The extractor core: a gate, health tests and an engine in a row, and the sequencer that commands them."""
 
-from amaranth.hdl import Const, Module, ResetInserter, Signal, Value
+from amaranth.hdl import Module, Mux, ResetInserter, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.design import Design
+from qrex.design.seeds import SEED_WORD
 from qrex.hdl.engines.catalog import engine_for
 from qrex.hdl.gate import Gate
 from qrex.hdl.health import HealthMonitor
-from qrex.hdl.parts.counters import cycle, elapsed
+from qrex.hdl.parts.counters import cycle
 from qrex.hdl.parts.crossing import Crossing
-from qrex.hdl.seed_register import SEED_WORD, SeedRegister
+from qrex.hdl.seed_buffer import SeedBuffer
+from qrex.hdl.seed_register import SeedRegister
+from qrex.hdl.sequencer import Sequencer
 from qrex.plan.architecture import Architecture
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.plan.status import status_ports
-
-# What the seed register adds to an engine's loading time.
-_SEEDING_CLOCKS = 7
 
 
 def _signature(architecture: Architecture) -> dict[str, wiring.Member]:
@@ -47,94 +47,125 @@ class Core(wiring.Component):
     def __init__(self, design: Design) -> None:
         self.design = design
         self.architecture = architecture = check_buildable(design)
-        self._engine = engine_for(architecture)
         self.latency = architecture.latency
+        takes_seed = design.engine != "fixed"
+        self._engine = engine_for(architecture)
+        self._register = SeedRegister(architecture.seed_check, architecture.family) if takes_seed else None
+        # These two are for the AXI4-Lite registers, and no part of the public API.
+        self.sequencer = Sequencer(latency=self.latency, takes_seed=takes_seed, health=design.health)
+        self.seed_buffer = None
+        if architecture.buffers_seed:
+            self.seed_buffer = SeedBuffer(
+                architecture.seed_check.words, block_ram=architecture.seed_buffer_in_block_ram
+            )
         #: Clocks from a seed's last word to `seeded`, at most.
-        self.load_clocks = self._engine.load_clocks + _SEEDING_CLOCKS
+        self.load_clocks = self._register.latency + self._engine.load_clocks + 2 if self._register else 1
         super().__init__(_signature(architecture))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         design, architecture = self.design, self.architecture
-        m.submodules.gate = gate = Gate(
-            width=architecture.in_width,
-            beat_bits=architecture.beat_bits,
-            lanes=architecture.lanes,
-            budget=architecture.budget_beats,
-            drops=design.overflow == "drop",
-        )
+        m.submodules.sequencer = sequencer = self.sequencer
+        m.submodules.gate = gate = Gate(architecture)
         m.submodules.engine = engine = self._engine
         m.d.comb += [
-            gate.room.eq(engine.room),
-            engine.seeded.eq(self.seeded),
+            sequencer.loaded.eq(engine.loaded if self._register else 1),
+            sequencer.busy.eq(engine.busy),
+            sequencer.sending.eq(engine.sending),
+            sequencer.exhausted.eq(gate.exhausted),
+            gate.renew.eq(sequencer.load),
+            gate.realign.eq(sequencer.flush),
+            engine.load.eq(sequencer.load),
+            engine.flush.eq(sequencer.flush),
+            engine.seed_usable.eq(sequencer.has_seed & ~gate.exhausted),
             self.admitted.eq(gate.o.admitted),
-            self.exhausted.eq(gate.exhausted),
+            self.seeded.eq(sequencer.seeded),
+            self.exhausted.eq(gate.exhausted & sequencer.seeded),
         ]
         if design.overflow == "drop":
             m.d.comb += [self.dropped.eq(gate.dropped), self.dropped_blocks.eq(gate.dropped_blocks)]
-        self._seed_and_input(m, gate, engine.busy)
+        input_closed = self._join_input(m, gate)
+        if self._register:
+            self._join_seed(m, self._register, input_closed)
 
         words = gate.o
         if architecture.health:
-            # Clearing an alarm resets all that could hold a doubtful sample, and spares the seed and its budget.
-            flush = Signal()
-            m.submodules.health = ResetInserter(flush)(monitor := HealthMonitor(architecture.health))
+            m.submodules.health = ResetInserter(sequencer.flush)(monitor := HealthMonitor(architecture.health))
             wiring.connect(m, words, monitor.i)
             words = monitor.o
             m.d.comb += [
+                sequencer.clear.eq(self.clear_alarm),
+                sequencer.alarm.eq(monitor.alarm),
+                sequencer.started.eq(monitor.started),
+                engine.show.eq(monitor.started),
                 self.alarm.eq(monitor.alarm),
                 self.started.eq(monitor.started),
-                gate.alarm.eq(monitor.alarm),
-                gate.realign.eq(flush),
-                engine.show.eq(monitor.started),
-                engine.flush.eq(flush),
             ]
-            self._clear_alarm(m, flush, engine.busy)
         wiring.connect(m, words, engine.i)
-        wiring.connect(m, engine.o, wiring.flipped(self.out))
+
+        output = engine.o
+        m.d.comb += [
+            self.out.valid.eq(output.valid),
+            self.out.payload.eq(Mux(output.valid, output.payload, 0) if architecture.blanks_output else output.payload),
+            output.ready.eq(self.out.ready),
+        ]
         if design.packet_words:
             m.d.comb += self.last.eq(cycle(m, design.packet_words, self.out.valid & self.out.ready, "packet")[1])
         return m
 
-    def _seed_and_input(self, m: Module, gate: Gate, busy: Value) -> None:
-        """Join the seed register and the input to the gate. A request for a new seed stops the input first."""
-        design = self.design
-        if design.engine == "fixed":
-            m.d.sync += self.seeded.eq(1)
-            running, request = self.seeded, Const(0)
-        else:
-            m.submodules.seed_register = register = SeedRegister(
-                bits=design.seed_bits,
-                drain_clocks=self.latency,
-                load_clocks=self.load_clocks - _SEEDING_CLOCKS,
-                family=design.target.family,
-            )
-            wiring.connect(m, wiring.flipped(self.seed), register.words)
-            m.d.comb += [
-                self.seeded.eq(register.seeded),
-                register.quiet.eq(gate.request & gate.paused & ~busy),
-                self._engine.seed.eq(register.value),
-                self._engine.start.eq(register.start),
-            ]
-            running, request = register.running, register.request
-
-        raw = wiring.flipped(self.raw)
+    def _join_input(self, m: Module, gate: Gate) -> Value:
+        """Returns whether all later input is sure to miss the present seed."""
+        design, sequencer = self.design, self.sequencer
+        raw, permit, room, closed, done = (
+            wiring.flipped(self.raw),
+            sequencer.listen,
+            self._engine.room,
+            gate.shut,
+            gate.shut,
+        )
         if design.input_clock_mhz:
             drops = design.overflow == "drop"
-            m.submodules.crossing = crossing = Crossing(self.architecture.in_width, drops=drops)
+            m.submodules.crossing = crossing = Crossing(
+                self.architecture.in_width, drops=drops, patience=self.architecture.source_patience
+            )
             wiring.connect(m, raw, crossing.i)
-            m.d.comb += crossing.clk.eq(self.raw_clk)
-            raw, stopped = crossing.o, gate.exhausted | gate.alarm
+            raw = crossing.o
+            m.d.comb += [crossing.clk.eq(self.raw_clk), crossing.enable.eq(gate.i.ready if drops else sequencer.listen)]
             if drops:
-                m.d.comb += [crossing.enable.eq(gate.i.ready), self.overrun.eq(crossing.overrun)]
+                m.d.comb += self.overrun.eq(crossing.overrun)
             else:
-                m.d.comb += crossing.enable.eq(running & ~request & ~stopped)
-                request &= crossing.drained | stopped
+                # Here the input stops at the crossing, and the words within it go on to meet the seed that
+                # they were taken under. After an alarm they end at the health tests, so they need no room.
+                permit, room = sequencer.has_seed, room | sequencer.alarm
+                closed, done = crossing.closed, crossing.closed & (crossing.empty | gate.exhausted)
         wiring.connect(m, raw, gate.i)
-        m.d.comb += [gate.seeded.eq(self.seeded), gate.running.eq(running), gate.request.eq(request)]
+        m.d.comb += [gate.permit.eq(permit), gate.room.eq(room), sequencer.input_done.eq(done)]
+        return closed
 
-    def _clear_alarm(self, m: Module, flush: Signal, busy: Value) -> None:
-        """Wait until the good blocks have left: a word on offer may not be withdrawn."""
-        asked = Signal()
-        settled = elapsed(m, self.latency, self.alarm & ~self.out.valid & ~busy, "settled")
-        m.d.sync += [asked.eq(self.alarm & (asked | self.clear_alarm)), flush.eq(asked & settled & self.alarm & ~flush)]
+    def _join_seed(self, m: Module, register: SeedRegister, input_closed: Value) -> None:
+        sequencer = self.sequencer
+        m.submodules.seed_register = register
+        word, valid, offered = self.seed.payload, self.seed.valid & self.seed.ready, self.seed.valid
+        if buffer := self.seed_buffer:
+            m.submodules.seed_buffer = buffer
+            m.d.comb += [
+                buffer.input_closed.eq(input_closed),
+                buffer.take.eq(sequencer.take_seed),
+                register.restart.eq(buffer.restart),
+                sequencer.seed_announced.eq(buffer.announced),
+            ]
+            word, valid = Mux(buffer.valid, buffer.word, word), valid | buffer.valid
+            offered = Mux(buffer.announced, buffer.offered, offered)
+        m.d.comb += [
+            self.seed.ready.eq(sequencer.take_seed & ~sequencer.seed_announced),
+            register.word.eq(word),
+            register.valid.eq(valid),
+            sequencer.seed_offered.eq(offered),
+            sequencer.seed_whole.eq(register.whole),
+            sequencer.seed_good.eq(register.good),
+            sequencer.seed_bad.eq(register.bad),
+            self._engine.seed.eq(register.value),
+        ]
+        if "seed_refused" in self.signature.members:
+            superseded = register.valid | sequencer.seed_announced
+            m.d.sync += self.seed_refused.eq((self.seed_refused | register.bad) & ~superseded)

@@ -9,29 +9,27 @@ from amaranth.utils import bits_for
 
 from qrex.hdl.parts.counters import cycle, on_last
 from qrex.hdl.parts.pipeline import Flow, delay_flags
+from qrex.plan.architecture import Architecture
 from qrex.plan.status import COUNTER_BITS
 
 
 class Gate(wiring.Component):
-    """Admits beats, each of `lanes` blocks and `beat_bits` in all, up to `budget` beats a seed. Latency: 0.
+    """Admits beats, up to a seed's budget. Latency: 0. It heeds `permit` and `room` two clocks late.
 
-    A beat is admitted, or with `drops` dropped, in the clock that brings its last bit. On `request` it stops
-    as soon as no whole block would be left waiting for the rest of its beat, and is then `paused`.
+    A beat is admitted, or with --overflow drop dropped, in the clock that brings its last bit.
     """
 
-    def __init__(self, *, width: int, beat_bits: int, lanes: int, budget: int | None, drops: bool) -> None:
-        self._beat_bits, self._lanes, self._budget, self._drops = beat_bits, lanes, budget, drops
+    def __init__(self, architecture: Architecture) -> None:
+        self._architecture, self._drops = architecture, architecture.design.overflow == "drop"
         super().__init__(
             {
-                "i": In(stream.Signature(width)),  # raw words
-                "o": Out(Flow(width)),  # those that were taken
-                "seeded": In(1),  # while low, the budget starts again
-                "running": In(1),  # the seed may be used
-                "room": In(1),  # the FIFO can take all that may be in flight
-                "alarm": In(1),  # a health test has tripped
-                "request": In(1),  # a new seed waits
+                "i": In(stream.Signature(architecture.in_width)),  # raw words
+                "o": Out(Flow(architecture.in_width)),  # those that were taken
+                "permit": In(1),  # the sequencer allows beats
+                "room": In(1),  # the engine can take all that may be in flight
+                "renew": In(1),  # the budget starts again
                 "realign": In(1),  # the next word begins a beat
-                "paused": Out(1),  # nothing is being admitted, and no whole block waits
+                "shut": Out(1),  # no beat is admitted until two clocks after the next `permit`
                 "exhausted": Out(1),  # the budget is spent
                 "dropped": Out(1),  # a beat has been dropped since reset
                 "dropped_blocks": Out(COUNTER_BITS),  # the blocks of all such beats
@@ -39,57 +37,51 @@ class Gate(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        allowed, admitting = Signal(), Signal()
+        m, position, architecture = Module(), Module(), self._architecture
+        m.submodules.position = ResetInserter(self.realign)(position)
+        allowed, admitting, spoiled = Signal(), Signal(), Signal()
         take = self.i.valid & self.i.ready
-        completes, between_beats = self._track_position(m, take)
-        admit = self.i.valid & admitting & completes
+        completes = self._completes(position, take)
+        admit = self.i.valid & admitting & completes & ~spoiled
 
         spending = Const(0)
-        if self._budget is not None:
+        if architecture.budget_beats is not None:
             life = Module()
-            spending = admit & on_last(life, self._budget, admit, "last_beat")
+            spending = admit & on_last(life, architecture.budget_beats, admit, "last_beat")
             life.d.sync += self.exhausted.eq(self.exhausted | spending)
-            m.submodules.budget = ResetInserter(~self.seeded)(life)
+            m.submodules.budget = ResetInserter(self.renew)(life)
 
-        hold = Const(0)
-        if between_beats is None:
-            between_beats = Const(1)
-            m.d.sync += allowed.eq(self.running & self.room & ~self.alarm & ~self.request)
-        else:
-            # Waiting for a beat to fill, take a word every other clock, so as not to run past the boundary.
-            hold = self.request & (between_beats | admitting)
-            m.d.sync += allowed.eq(self.running & self.room & ~self.alarm)
-        m.d.sync += admitting.eq(allowed & ~hold & ~self.exhausted & ~spending)
+        m.d.sync += [allowed.eq(self.permit & self.room), admitting.eq(allowed & ~self.exhausted & ~spending)]
         m.d.comb += [
-            self.paused.eq(~admitting & (between_beats | self.exhausted | self.alarm)),
+            self.shut.eq(~allowed & ~admitting),
             self.o.data.eq(self.i.payload),
             self.o.valid.eq(take),
             self.o.admitted.eq(admit),
         ]
-
-        if self._drops:
-            m.d.sync += self.i.ready.eq(self.i.ready | allowed)
-            with m.If(delay_flags(m, take & completes & ~admitting, 1, "drop")):
-                m.d.sync += [self.dropped.eq(1), self.dropped_blocks.eq(self.dropped_blocks + self._lanes)]
-        else:
+        if not self._drops:
             m.d.comb += self.i.ready.eq(admitting)
+            return m
+
+        m.d.sync += self.i.ready.eq(self.i.ready | allowed)
+        with m.If(delay_flags(m, take & completes & ~admit, 1, "drop")):
+            m.d.sync += [self.dropped.eq(1), self.dropped_blocks.eq(self.dropped_blocks + architecture.lanes)]
+        if architecture.blocks_wait:
+            # A block that becomes whole while no seed may be used spoils its beat, however late that ends.
+            unusable = ~self.permit | spending
+            spills_a_block = architecture.in_width > architecture.design.columns
+            with position.If(take):
+                position.d.sync += spoiled.eq(Mux(completes, unusable & spills_a_block, spoiled | unusable))
         return m
 
-    def _track_position(self, m: Module, take: Value) -> tuple[Value, Value | None]:
-        """Whether the next word completes a beat; and, if it can matter, whether no whole block is waiting."""
-        width = len(self.i.payload)
-        blocks_wait = self._lanes > 1 and width < self._beat_bits and not self._drops
-        if self._beat_bits % width == 0 and not blocks_wait:
-            position = Module()
-            m.submodules.position = ResetInserter(self.realign)(position)
-            return cycle(position, self._beat_bits // width, take, "word")[1], None
-        unit = gcd(width, self._beat_bits // self._lanes)
-        word, beat = width // unit, self._beat_bits // unit
+    def _completes(self, m: Module, take: Value) -> Value:
+        """Whether the next word completes a beat."""
+        width, beat_bits = self._architecture.in_width, self._architecture.beat_bits
+        if beat_bits % width == 0:
+            return cycle(m, beat_bits // width, take, "word")[1]
+        unit = gcd(width, beat_bits)
+        word, beat = width // unit, beat_bits // unit
         # What the beat will still lack after the next word, less one: its sign says that it completes.
         lacking = Signal(signed(bits_for(beat) + 1), init=beat - word - 1)
-        with m.If(self.realign):
-            m.d.sync += lacking.eq(lacking.init)
-        with m.Elif(take):
+        with m.If(take):
             m.d.sync += lacking.eq(lacking + Mux(lacking[-1], beat - word, -word))
-        return lacking[-1], lacking > lacking.init - beat // self._lanes if blocks_wait else None
+        return lacking[-1]

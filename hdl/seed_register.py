@@ -1,62 +1,84 @@
-"""The seed register, shared by all lanes, and the order of events in reseeding."""
+"""The seed register, which all lanes share, and its check for a stuck bus."""
 
-from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import stream, wiring
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from qrex.design.seeds import SEED_WORD
 from qrex.devices.family import Family
-from qrex.hdl.parts.counters import cycle, elapsed
-from qrex.hdl.parts.pipeline import register, spread
+from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.pipeline import any_bit, delay_flags, named, register, spread
 from qrex.model.exact import ceil_div
-
-SEED_WORD = 32
+from qrex.plan.parts import tree_latency
+from qrex.plan.seed_check import SeedCheck
 
 
 class SeedRegister(wiring.Component):
     """Algorithm 1's gadget returns its seed unchanged, so the feedback is this register holding its value.
 
-    A word on offer raises `request`. Once the core has been `quiet` for `drain_clocks`, every block in flight
-    has met the old seed, and the words are taken. `start` then pulses, and `load_clocks` later it is `seeded`.
+    `good` or `bad` follows `whole` by `latency` clocks, and `value` is then steady.
     """
 
-    def __init__(self, *, bits: int, drain_clocks: int, load_clocks: int, family: Family) -> None:
-        self._drain_clocks, self._load_clocks, self._family = drain_clocks, load_clocks, family
+    def __init__(self, check: SeedCheck, family: Family) -> None:
+        self._check, self._family = check, family
+        # A LUT compares this many pairs of bits.
+        self._pairs = family.lut_inputs // 2
+        self._search_clocks = 1 + tree_latency(ceil_div(SEED_WORD, self._pairs), family.lut_inputs)
+        self.latency = self._search_clocks + 2
         super().__init__(
             {
-                "words": In(stream.Signature(SEED_WORD)),  # a seed, lowest word first
-                "quiet": In(1),  # no block is being admitted or waits
-                "request": Out(1),  # a new seed is on offer
-                "running": Out(1),  # blocks may be admitted
-                "seeded": Out(1),  # `value` is whole and loaded
-                "start": Out(1),  # one clock when `value` is new
-                "value": Out(bits),  # the seed
+                "word": In(SEED_WORD),  # the next word of a seed, lowest first
+                "valid": In(1),  # shift it in
+                "restart": In(1),  # the next word is a seed's first
+                "whole": Out(1),  # this word is a seed's last
+                "good": Out(1),  # one clock: the seed may be used
+                "bad": Out(1),  # one clock: it is refused
+                "value": Out(check.bits),  # the seed
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        count = ceil_div(len(self.value), SEED_WORD)
-        taking, loading = Signal(init=1), Signal()
-        took = self.words.valid & taking
-        _, last = cycle(m, count, took, "word")
-        drained = elapsed(m, self._drain_clocks, self.request & self.quiet, "drained")
-        loaded = elapsed(m, self._load_clocks, loading, "loaded")
-        m.d.sync += [
-            self.request.eq(self.words.valid & self.running),
-            self.running.eq(loading & loaded | self.running & ~drained),
-            taking.eq(self.running & drained | taking & ~(took & last)),
-            self.start.eq(took & last),
-            loading.eq(self.start | loading & ~loaded),
-            self.seeded.eq(loading & loaded | self.seeded & ~took),
-        ]
+        m, position, check = Module(), Module(), self._check
+        m.submodules.position = ResetInserter(self.restart)(position)
+        _, last = cycle(position, check.words, self.valid, "word")
+        first = Signal(init=1)
+        with position.If(self.valid):
+            position.d.sync += first.eq(last)
 
-        held = Signal(count * SEED_WORD, name="seed", reset_less=True)
-        shifted = Cat(held[SEED_WORD:], register(m, self.words.payload, "word_in"))
-        for part, shift in spread(m, took, len(held), self._family):
+        word = register(m, self.word, "word_in")
+        held = Signal(check.words * SEED_WORD, name="seed", reset_less=True)
+        shifted = Cat(held[SEED_WORD:], word)
+        for part, shift in spread(m, self.valid, len(held), self._family):
             with m.If(shift):
                 m.d.sync += held[part].eq(shifted[part])
+
+        flags = delay_flags(m, Cat(self.valid, first, last), 1, "flags")
+        evidence = []
+        if check.equal_words:
+            single = check.words == 1
+            difference = ~word if single else word ^ held[-SEED_WORD:]
+            evidence.append(self._any_set(m, difference, check.compared_of_last, flags, first_counts=single))
+        # Unless spare bits are compared, zeros are one case of equal words.
+        if check.zeros and not (check.equal_words and check.bits >= 2 * SEED_WORD):
+            evidence.append(self._any_set(m, word, check.used_of_last, flags, first_counts=True))
+        judged, passed = delay_flags(m, self.whole, self.latency, "judged"), Cat(Const(1), *evidence).all()
         m.d.comb += [
-            self.words.ready.eq(taking),
+            self.whole.eq(self.valid & last),
+            self.good.eq(judged & passed),
+            self.bad.eq(judged & ~passed),
             self.value.eq(held),
         ]
         return m
+
+    def _any_set(self, m: Module, bits: Value, mask_of_last: int, flags: Value, *, first_counts: bool) -> Signal:
+        """Whether `bits` was other than zero for any word of this seed. `flags` are its valid, first and last."""
+        bits = named(m, bits & Mux(flags[2], mask_of_last, 2**SEED_WORD - 1), "bits")
+        groups = register(
+            m, Cat(bits[at : at + self._pairs].any() for at in range(0, SEED_WORD, self._pairs)), "groups"
+        )
+        found = any_bit(m, groups, self._family, "found")
+        valid, first = delay_flags(m, flags[:2], self._search_clocks, "searched")
+        seen = Signal()
+        with m.If(valid):
+            m.d.sync += seen.eq(Mux(first, found & first_counts, seen | found))
+        return seen

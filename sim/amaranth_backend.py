@@ -13,143 +13,181 @@ from qrex.plan.registers import OFFSETS
 from qrex.plan.status import status_ports
 from qrex.sim.stimulus import Event, Op, Stimulus, Timing
 
-
-class _Source:
-    """One input stream: a word stays on offer until it is taken."""
-
-    def __init__(self, kind: str, words: list[int]) -> None:
-        self.kind, self.words = kind, words
-        self.taken = self.allowed = self.stall = 0
-        self.valid = False
-        self._dice = random.Random(kind)
-
-    @property
-    def waiting(self) -> bool:
-        return self.taken < self.allowed
-
-    def advance(self, ready: bool) -> bool:
-        """Step over a rising edge; true if a word was taken at it."""
-        took = self.valid and ready
-        self.taken += took
-        if took or not self.valid:
-            self.valid = self.waiting and self._dice.randrange(100) >= self.stall
-        return took
+# Keeps the edges of two clocks from falling in the same instant.
+_SKEW_SECONDS = 3e-12
 
 
 class _Driver:
     def __init__(self, top: AxiCore, stimulus: Stimulus, timing: Timing) -> None:
-        self.top, self.program, self.timing = top, stimulus.program, timing
-        self.seed = _Source("seed", to_words(stimulus.seed_bits, 32))
-        self.data = _Source("data", to_words(stimulus.data_bits, stimulus.in_width))
+        self.top, self.stimulus, self.timing = top, stimulus, timing
+        self.program, self.step, self.began = stimulus.program, 0, 0
+        self.data_words = to_words(stimulus.data_bits, stimulus.in_width)
+        self.dice = random.Random("driver")
         self.events: list[Event] = []
-        self.cycle = self.last_transfer = self.last_output = self.output_stall = self.words_out = 0
-        self.clearing = False
+        self.cycle = self.last_transfer = self.last_change = self.words_out = self.source_edges = 0
+        self.data_taken = self.data_allowed = self.seeds_taken = self.seeds_allowed = self.clears_wanted = 0
+        self.seed_stall = self.data_stall = self.output_stall = self.bus_wait = 0
+        self.resetting = self.ticking = True
+        self.data_valid = self.seed_valid = self.clearing = self.seeded = False
 
     def log(self, kind: str, value: int = 0) -> None:
         self.events.append(Event(self.cycle, kind, value))
-        if kind in ("data", "seed", "output"):
+        if kind in ("data", "seed", "clear", "output", "status"):
             self.last_transfer = self.cycle
 
-    async def feed_data(self, context: SimulatorContext) -> None:
-        top, data = self.top, self.data
-        async for _, _, ready in context.tick("adc" if top.design.input_clock_mhz else "bench").sample(
-            top.s_axis_tready
-        ):
-            if data.advance(ready):
-                self.log("data")
-            context.set(top.s_axis_tvalid, data.valid)
-            if data.valid:
-                context.set(top.s_axis_tdata, data.words[data.taken])
+    def _goes(self, stall: int) -> bool:
+        return self.dice.randrange(100) >= stall
 
-    def _offer_seed(self, context: SimulatorContext) -> None:
-        top, seed = self.top, self.seed
-        word = seed.words[seed.taken] if seed.valid else 0
+    def _source_edge(self, context: SimulatorContext, ready: bool) -> None:
+        """A word stays on offer until it is taken."""
+        self.source_edges += 1
+        if self.data_valid and ready:
+            self.log("data", self.source_edges)
+            self.data_taken += 1
+        if ready or not self.data_valid:
+            self.data_valid = self.data_taken < self.data_allowed and self._goes(self.data_stall)
+            context.set(self.top.s_axis_tvalid, self.data_valid)
+            if self.data_valid:
+                context.set(self.top.s_axis_tdata, self.data_words[self.data_taken])
+
+    async def run_source_clock(self, context: SimulatorContext) -> None:
+        half_period = 0.5e-6 / float(self.top.design.source_mhz)
+        await context.delay(_SKEW_SECONDS)
+        while True:
+            await context.delay(half_period)
+            if self.ticking:
+                ready = context.get(self.top.s_axis_tready)
+                context.set(self.top.s_axis_aclk, 1)
+                self._source_edge(context, ready)
+            await context.delay(half_period)
+            context.set(self.top.s_axis_aclk, 0)
+
+    def _perform(self, op: Op, argument: int) -> bool:
+        """Whether the step is over."""
+        runaway = self.words_out > self.timing.most_words
+        stuck = runaway or self.cycle - max(self.began, self.last_transfer) > self.timing.patience
+        match op:
+            case Op.OFFER_SEED:
+                self.seeds_allowed += argument
+            case Op.OFFER_DATA:
+                self.data_allowed += argument
+            case Op.CLEAR_ALARM:
+                self.clears_wanted += 1
+            case Op.RESET:
+                self.resetting, self.seed_valid, self.clearing = True, False, False
+                self.seeds_taken, self.clears_wanted = self.seeds_allowed, 0
+            case Op.STALL:
+                self.seed_stall, self.data_stall, self.output_stall = argument.to_bytes(3, "little")
+                self.log("stall", self.output_stall)
+            case Op.SOURCE_CLOCK if argument != self.ticking:
+                self.ticking = bool(argument)
+                self.log("resume" if argument else "stop", self.source_edges)
+            case Op.IDLE:
+                return self.cycle - self.began >= argument
+            case Op.WAIT_WRITES:
+                return stuck or (self.seeds_taken == self.seeds_allowed and not self.clears_wanted)
+            case Op.WAIT_SEEDED:
+                return stuck or (self.seeded and self.cycle > self.began + 1)
+            case Op.WAIT_DATA:
+                return stuck or self.data_taken == self.data_allowed
+            case Op.WAIT_OUTPUT:
+                return stuck or self.cycle - max(self.began, self.last_change) > self.timing.quiet
+            case Op.END:
+                return False
+        return True
+
+    def _by_register(self, index: int) -> bool:
+        return self.top.design.control and self.stimulus.by_register[index]
+
+    @property
+    def _seed_on_bus(self) -> bool:
+        return self.seed_valid and self._by_register(self.seeds_taken)
+
+    def _see_writes(self, stream_ready: bool, bus_ready: bool) -> None:
+        waiting = (self.clearing or self._seed_on_bus) and not bus_ready
+        self.bus_wait = self.bus_wait + 1 if waiting else 0
+        # The response comes a clock after the request is taken.
+        if self.bus_wait == self.timing.bus_clocks:
+            self.log("late")
+        if self.seed_valid and (bus_ready if self._seed_on_bus else stream_ready):
+            self.log("seed", self.seeds_taken)
+            self.seeds_taken, self.seed_valid = self.seeds_taken + 1, False
+        elif self.clearing and bus_ready:
+            self.log("clear")
+            self.clears_wanted, self.clearing = self.clears_wanted - 1, False
+
+    def _offer_writes(self, context: SimulatorContext) -> None:
+        top = self.top
+        if not self.resetting:
+            self.clearing = self.clears_wanted > 0 and not self._seed_on_bus
+            if not self.seed_valid and self.seeds_taken < self.seeds_allowed:
+                bus_is_taken = self.clearing and self._by_register(self.seeds_taken)
+                self.seed_valid = not bus_is_taken and self._goes(self.seed_stall)
+        word = self.stimulus.seed_words[self.seeds_taken] if self.seed_valid else 0
         if top.design.control:
-            context.set(Cat(top.s_axi_awvalid, top.s_axi_wvalid), 0b11 * (seed.valid or self.clearing))
+            context.set(Cat(top.s_axi_awvalid, top.s_axi_wvalid), 0b11 * (self._seed_on_bus or self.clearing))
             context.set(top.s_axi_awaddr, OFFSETS["command" if self.clearing else "seed"])
             context.set(Cat(top.s_axi_wdata, top.s_axi_wstrb, top.s_axi_bready), (self.clearing or word) | 0x1F << 32)
-        elif top.design.engine != "fixed":
-            context.set(Cat(top.s_axis_seed_tdata, top.s_axis_seed_tvalid), word | seed.valid << 32)
-
-    def _step_is_over(self, op: Op, argument: int, began: int) -> bool:
-        if self.words_out > self.timing.most_words:
-            return True
-        stuck = self.cycle - max(began, self.last_transfer) > self.timing.patience
-        if op == Op.WAIT_SEED:
-            return not self.seed.waiting or stuck
-        if op == Op.WAIT_DATA:
-            return not self.data.waiting or stuck
-        if op == Op.WAIT_OUTPUT:
-            return self.cycle - max(began, self.last_output) > self.timing.quiet or stuck
-        if op == Op.CLEAR_ALARM:
-            return not self.clearing or stuck
-        return op != Op.IDLE or self.cycle - began >= argument
-
-    def _begin_step(self, op: Op, argument: int) -> None:
-        if op == Op.OFFER_SEED:
-            self.seed.allowed += argument
-        elif op == Op.OFFER_DATA:
-            self.data.allowed += argument
-        elif op == Op.STALL:
-            self.seed.stall, self.data.stall, self.output_stall = argument.to_bytes(3, "little")
-        self.clearing = op == Op.CLEAR_ALARM
+        if top.design.engine != "fixed":
+            on_stream = self.seed_valid and not self._seed_on_bus
+            context.set(Cat(top.s_axis_seed_tdata, top.s_axis_seed_tvalid), word | on_stream << 32)
 
     async def run(self, context: SimulatorContext) -> None:
-        top, dice = self.top, random.Random("output")
-        seed_ready = top.s_axi_awready if top.design.control else getattr(top, "s_axis_seed_tready", Const(0))
-        word = Cat(top.m_axis_tdata, getattr(top, "m_axis_tlast", Const(0)))
-        status = Cat(getattr(top, name) for name in status_ports(top.design))
-        held = known_status = None
-        for op, argument in self.program:
-            began = self.cycle
-            self._begin_step(op, argument)
-            while True:
-                ready = dice.randrange(100) >= self.output_stall
-                context.set(Cat(top.aresetn, top.m_axis_tready), (op != Op.RESET) | ready << 1)
-                self._offer_seed(context)
-                _, _, accepted, valid, output, flags = await context.tick("bench").sample(
-                    seed_ready, top.m_axis_tvalid, word, status
-                )
-                if flags != known_status:
-                    self.log("status", known_status := flags)
-                if held is not None and (not valid or output != held):
-                    self.log("withdrawn")
-                held = output if valid and not ready and op != Op.RESET else None
-                if valid:
-                    self.last_output = self.cycle
-                if valid and ready:
-                    self.log("output", output)
-                    self.words_out += 1
-                if self.clearing:
-                    self.clearing = not accepted
-                elif self.seed.advance(accepted):
-                    self.log("seed")
-                if op == Op.RESET:
-                    self.log("reset")
-                # Let the data side log this edge under the same number.
-                await context.delay(1e-12)
-                self.cycle += 1
-                if self._step_is_over(op, argument, began):
-                    break
-        self.log("end")
+        top = self.top
+        watched = (
+            *(getattr(top, name, Const(0)) for name in ("s_axis_seed_tready", "s_axi_awready", "s_axis_tready")),
+            top.m_axis_tvalid,
+            top.m_axis_tdata,
+            getattr(top, "m_axis_tlast", Const(0)),
+            Cat(getattr(top, name) for name in status_ports(top.design)),
+            top.core.sequencer.state,
+        )
+        held, ready, known = None, False, {"status": 0, "state": 0}
+        while self.program[self.step][0] != Op.END:
+            sampled = await context.tick("bench").sample(*watched)
+            stream_ready, bus_ready, data_ready, valid, data, last, status, state = sampled[2:]
+            word, self.seeded = data | last << len(top.m_axis_tdata), bool(status & 1)
+            if valid or status != known["status"]:
+                self.last_change = self.cycle
+            for kind, value in (("status", status), ("state", state)):
+                if value != known[kind]:
+                    self.log(kind, value)
+                known[kind] = 0 if self.resetting else value
+            if held is not None and (not valid or word != held):
+                self.log("withdrawn")
+            held = word if valid and not ready and not self.resetting else None
+            if data and not valid and top.core.architecture.blanks_output:
+                self.log("exposed")
+            if valid and ready:
+                self.log("output", word)
+                self.words_out += 1
+            self._see_writes(stream_ready, bus_ready)
+            if not top.design.input_clock_mhz:
+                self._source_edge(context, data_ready)
+            if self.resetting:
+                self.log("reset", self.source_edges)
+
+            self.resetting = False
+            while self._perform(*self.program[self.step]):
+                self.step, self.began = self.step + 1, self.cycle
+            ready = self._goes(self.output_stall)
+            context.set(Cat(top.aresetn, top.m_axis_tready), (not self.resetting) | ready << 1)
+            self._offer_writes(context)
+            self.cycle += 1
+        self.events.append(Event(self.cycle - 1, "end", self.seeds_allowed - self.seeds_taken + self.clears_wanted))
 
 
 def run(top: AxiCore, stimulus: Stimulus, timing: Timing, vcd: TextIO | None = None) -> list[Event]:
-    design = top.design
     m = Module()
     m.submodules.core = top
-    clocks = {"bench": (top.aclk, design.clock_mhz)}
-    if design.input_clock_mhz:
-        clocks["adc"] = (top.s_axis_aclk, design.input_clock_mhz)
-    for name, (port, _) in clocks.items():
-        m.domains += (domain := ClockDomain(name, reset_less=True))
-        m.d.comb += port.eq(domain.clk)
+    m.domains.bench = domain = ClockDomain(reset_less=True)
+    m.d.comb += top.aclk.eq(domain.clk)
     simulator = Simulator(m)
-    for name, (_, mhz) in clocks.items():
-        simulator.add_clock(1e-6 / float(mhz), domain=name)
+    simulator.add_clock(1e-6 / float(top.design.clock_mhz), domain="bench")
     driver = _Driver(top, stimulus, timing)
     simulator.add_testbench(driver.run)
-    simulator.add_testbench(driver.feed_data, background=True)
+    if top.design.input_clock_mhz:
+        simulator.add_testbench(driver.run_source_clock, background=True)
     with simulator.write_vcd(vcd) if vcd else nullcontext():
         simulator.run()
     return driver.events

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from qrex.design.health import health_tests
 from qrex.model.bits import Bits, join, no_bits, to_samples
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.model.golden import BlockExtractor
+from qrex.model.sizing import Sizes
 from qrex.plan.architecture import Architecture
 
 
@@ -24,22 +27,31 @@ class Expectation:
         self.architecture, self.design = architecture, architecture.design
         self.model: BlockExtractor | None = None
         self.seed_number = self.beats_this_seed = 0
+        #: Words that were taken, and wait in front of the gate for a seed.
+        self.queued = no_bits()
         self.restart()
 
     def restart(self) -> None:
         """What clearing an alarm does."""
         self.beats: list[Beat] = []
-        self.pending = no_bits()
         self.health = health_tests(self.design) if self.design.health else None
         self._received = 0
+        # Input past the gate that has not been hashed, and the blocks of a beat that is not whole.
+        self._pending = no_bits()
+        self._partial_beat: list[Bits | None] = []
         if self.model:
             self.model.pending = no_bits()
 
     def reseed(self, seed: Bits | None) -> None:
-        """`None` stands for a seed that is only partly in."""
-        self.model = None if seed is None else BlockExtractor(self.design.sizes, seed)
+        """`None` stands for no usable seed."""
+        growing = self.design.extractor == "neq"
+        sizes = self.design.sizes if growing else Sizes(self.design.sizes.first)
+        self.model = None if seed is None else BlockExtractor(sizes, seed)
         self.seed_number += 1
         self.beats_this_seed = 0
+        if growing:
+            self._pending = no_bits()
+        self.accept(no_bits())
 
     @property
     def exhausted(self) -> bool:
@@ -59,18 +71,43 @@ class Expectation:
     def started(self) -> bool:
         return not self.health or self._trusted >= STARTUP_SAMPLES * self.design.channels * self.design.sample_bits
 
+    def _passing(self) -> int:
+        """How much of the queue the gate lets through."""
+        architecture = self.architecture
+        if self.design.overflow == "drop" or (self.model and architecture.budget_beats is None):
+            return len(self.queued)
+        if not self.model or self.exhausted:
+            return 0
+        assert architecture.budget_beats is not None
+        left = (architecture.budget_beats - self.beats_this_seed) * architecture.beat_bits
+        left -= self._received % architecture.beat_bits
+        return min(len(self.queued), left + -left % architecture.in_width)
+
     def accept(self, bits: Bits) -> None:
-        if self.health:
+        self.queued = join((self.queued, bits))
+        bits, self.queued = np.split(self.queued, [self._passing()])
+        if self.health and len(bits):
             self.health.feed(to_samples(bits, self.design.sample_bits))
         self._received += len(bits)
-        self.pending = join((self.pending, bits))
-        size = self.architecture.beat_bits
-        while len(self.pending) >= size and not self.exhausted and (self.model or self.design.overflow == "drop"):
-            beat, self.pending = self.pending[:size], self.pending[size:]
-            self.beats_this_seed += 1
-            blocks = []
-            if self.model and self._received - len(self.pending) <= self._trusted:
-                if self.design.overflow == "drop":
-                    self.model.blocks = 0  # dropped blocks spend no budget
-                blocks = self.model.feed_blocks(beat)
-            self.beats.append(Beat(blocks, self.seed_number))
+        self._pending = join((self._pending, bits))
+        if self.design.extractor == "eq":
+            self._hash_equal_blocks()
+        elif self.model:
+            self.beats_this_seed += len(bits) // self.architecture.in_width
+            if self.started:
+                trusted = self._pending[: max(0, len(self._pending) - self._received + self._trusted)]
+                self.beats.append(Beat(self.model.feed_blocks(trusted), self.seed_number))
+                self._pending = no_bits()
+
+    def _hash_equal_blocks(self) -> None:
+        """Each block takes the seed that is in use when it becomes whole."""
+        columns = self.design.columns
+        while len(self._pending) >= columns and (self.design.overflow == "drop" or (self.model and not self.exhausted)):
+            block, self._pending = self._pending[:columns], self._pending[columns:]
+            trusted = self._received - len(self._pending) <= self._trusted
+            self._partial_beat.append(self.model.feed_blocks(block)[0] if self.model and trusted else None)
+            if len(self._partial_beat) == self.architecture.lanes:
+                blocks = [block for block in self._partial_beat if block is not None]
+                self.beats.append(Beat(blocks if len(blocks) == len(self._partial_beat) else [], self.seed_number))
+                self._partial_beat = []
+                self.beats_this_seed += 1

@@ -20,7 +20,7 @@ from qrex.toolchain.export import Export, export
 def _timing(design: Design, stimulus: Stimulus, latency: int, load_clocks: int) -> Timing:
     architecture = architecture_of(design)
     slowness = ceil(design.clock_mhz / design.source_mhz)
-    quiet = 2 * latency + 12 * slowness
+    quiet = 2 * latency + 12 * slowness + architecture.source_patience
     if design.extractor == "neq":
         # The engine may work through a block, and all that waits for it, before it fills a word.
         words = ceil_div(architecture.out_width, design.sizes.output_bits(0))
@@ -28,8 +28,9 @@ def _timing(design: Design, stimulus: Stimulus, latency: int, load_clocks: int) 
             2 * words * (latency + design.sizes.shape(design.sizes.budget or 0).columns // architecture.slice_width)
         )
     return Timing(
-        patience=load_clocks + 2 * quiet + 300 * slowness,
+        patience=load_clocks + architecture.seed_check.words + 2 * quiet + 300 * slowness,
         quiet=quiet,
+        bus_clocks=architecture.bus_clocks,
         most_words=len(stimulus.data_bits) // architecture.out_width,
     )
 

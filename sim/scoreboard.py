@@ -1,21 +1,30 @@
-"""Judges a simulation from the events on the core's ports alone."""
+"""Judges a simulation from the events on the core's ports alone, one life from reset to reset at a time.
 
-from collections import Counter
+Across two clocks the contract leaves a few words free to fall on either side of a clear or a new seed, and
+the ports do not show which. The scoreboard then tries each reading, and passes a life that one of them explains.
+"""
+
+from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from math import inf
 
-import numpy as np
-
-from qrex.design.seeds import seed_bits
+from qrex.design.design import Design
+from qrex.design.seeds import SEED_WORD, seed_bits
 from qrex.model.bits import Bits, from_words, join, no_bits
-from qrex.model.exact import ceil_div
-from qrex.plan.architecture import Architecture
+from qrex.plan.architecture import CROSSING_DEPTH, Architecture
 from qrex.plan.status import status_ports
+from qrex.sim.comparison import compare, surviving
 from qrex.sim.expectation import Beat, Expectation
 from qrex.sim.stimulus import KINDS, Event, Stimulus
 
 _MOST_PROBLEMS = 10
-# Reset takes this many of the source's clocks to cross, and the words taken meanwhile are forgotten with it.
-_CROSSING_CLOCKS = 4
+_MOST_READINGS = 400
+# A reset, or a restarted clock, takes so many of the source's edges to stop the input.
+_STOPPING_EDGES = 4
+# A word takes at most so many of the core's clocks to cross.
+_CROSSING_CLOCKS = 6
 
 
 @dataclass
@@ -29,172 +38,263 @@ class Result:
     #: What the core output, and its status at the end.
     output: Bits = field(default_factory=no_bits)
     status: dict[str, int] = field(default_factory=dict)
-    #: The clocks at which words were taken and given.
-    input_cycles: list[int] = field(default_factory=list)
-    output_cycles: list[int] = field(default_factory=list)
+    #: All that was seen, in order.
+    events: list[Event] = field(default_factory=list, repr=False)
+
+    @property
+    def input_cycles(self) -> list[int]:
+        return [event.cycle for event in self.events if event.kind == "data"]
+
+    @property
+    def output_cycles(self) -> list[int]:
+        return [event.cycle for event in self.events if event.kind == "output"]
 
 
-class _Scoreboard:
-    def __init__(self, architecture: Architecture, stimulus: Stimulus) -> None:
+def status_of(design: Design, value: int) -> dict[str, int]:
+    status = {}
+    for name, width in status_ports(design).items():
+        value, status[name] = divmod(value, 2**width)
+    return status
+
+
+class _Reading:
+    """One life, under one list of `choices`. It begins after a `reset`, when `first_word` words have been taken."""
+
+    def __init__(
+        self, architecture: Architecture, stimulus: Stimulus, reset: Event, first_word: int, choices: list[int]
+    ) -> None:
         self.architecture, self.design, self.stimulus = architecture, architecture.design, stimulus
-        self.result = Result(status=dict.fromkeys(status_ports(self.design), 0))
-        self.words_taken = self.words_modelled = self.seed_words_taken = self.reset_cycle = 0
-        self._reset()
-
-    def complain(self, problem: str) -> None:
-        self.result.mismatches += 1
-        if len(self.result.problems) < _MOST_PROBLEMS:
-            self.result.problems.append(problem)
-
-    def _reset(self) -> None:
-        self.expectation = Expectation(self.architecture)
-        self.words_modelled = self.words_taken
+        self.drops, self.two_clocks = self.design.overflow == "drop", bool(self.design.input_clock_mhz)
+        self.expectation = Expectation(architecture)
+        self.status = status_of(self.design, 0)
+        self.problems: list[str] = []
+        self.blocks = self.cycle = self.words_out = self.dropped_before = 0
         self.outputs: list[int] = []
-        self.words_out = self.seed_words_in = self.dropped_before = 0
-        self.ever_seeded = self.design.fixed_seed is not None
-        if self.design.fixed_seed is not None:
-            self.expectation.reseed(seed_bits(self.design.fixed_seed, self.design.seed_bits))
+        self.compared: list[Bits] = []
 
-    def _catch_up(self) -> None:
+        self._choices = choices
+        #: Each choice that was made before the first problem, and how many there were to choose from.
+        self.made: list[tuple[int, int]] = []
+        self.failed_at: int | None = None
+
+        self.words_taken = self.words_modelled = first_word
+        self.recent: deque[int] = deque(maxlen=_CROSSING_CLOCKS)
+        self.forgets_until = reset.value + _STOPPING_EDGES if self.two_clocks else 0
+        self.late_until = self.late_words = 0
+        self.cleared_at = -2
+        self.clear_asked = False
+
+        self.seed_words: list[int] = []
+        self.whole_seed: Bits | None = None
+        self.seed_refused = self.ever_seeded = False
+        if self.design.fixed_seed is not None:
+            self._on_whole_seed(seed_bits(self.design.fixed_seed, self.design.seed_bits))
+
+    def see(self, event: Event) -> None:
+        self.cycle = event.cycle
+        if handler := getattr(self, f"on_{event.kind}", None):
+            handler(event)
+
+    def complain(self, problem: str, *, timed: bool = True) -> None:
+        self.problems.append(f"{problem}, at clock {self.cycle}" if timed else problem)
+        self.failed_at = self.cycle if self.failed_at is None else self.failed_at
+
+    def _choose(self, most: int) -> int:
+        """A number of words from 0 to `most`."""
+        if not most or self.problems:
+            return 0
+        choice = self._choices[len(self.made)] if len(self.made) < len(self._choices) else 0
+        self.made.append((choice, most + 1))
+        return choice
+
+    def _catch_up(self, *, at_boundary: bool = False) -> None:
+        """At a clear or a new seed, words that a restarted clock brought too late may belong to what follows."""
         width, expectation = self.architecture.in_width, self.expectation
-        expectation.accept(self.stimulus.data_bits[self.words_modelled * width : self.words_taken * width])
-        self.words_modelled = self.words_taken
-        if expectation.exhausted and len(expectation.pending) >= width and not self.design.input_clock_mhz:
+        late = min(self.late_words, self.words_taken - self.words_modelled)
+        until = self.words_taken - (self._choose(late) if at_boundary else 0)
+        expectation.accept(self.stimulus.data_bits[self.words_modelled * width : until * width])
+        self.words_modelled = until
+        if len(expectation.queued) > (CROSSING_DEPTH + 1) * width * self.two_clocks:
             self.complain("the core took input beyond its seed's budget")
 
     def on_unknown(self, event: Event) -> None:
-        self.complain(f"an output is X at clock {event.cycle}")
+        self.complain("an output is X")
 
     def on_withdrawn(self, event: Event) -> None:
-        self.complain(f"an output word changed before it was taken, at clock {event.cycle}")
+        self.complain("an output word changed before it was taken")
 
-    def on_status(self, event: Event, *, after_reset: bool) -> None:
-        status, value = self.result.status, event.value
-        had_alarm = status.get("alarm")
-        for name, width in status_ports(self.design).items():
-            value, status[name] = divmod(value, 2**width)
-        if had_alarm and not status["alarm"] and not after_reset:
-            self._catch_up()
-            self._compare(drained=True)
-            self.expectation.restart()
-        if status["seeded"] and not self.expectation.model:
-            self.complain(f"the core shows seeded without a whole seed, at clock {event.cycle}")
+    def on_exposed(self, event: Event) -> None:
+        self.complain("the output is not zero while it is not valid")
+
+    def on_late(self, event: Event) -> None:
+        self.complain("a write to the registers was not answered in time")
+
+    def on_resume(self, event: Event) -> None:
+        self.late_until = event.value + _STOPPING_EDGES
+
+    def on_clear(self, event: Event) -> None:
+        self.clear_asked |= bool(self.status.get("alarm"))
+
+    def on_status(self, event: Event) -> None:
+        before, self.status = self.status, status_of(self.design, event.value)
+        if before.get("alarm") and not self.status["alarm"]:
+            self._on_cleared()
+        # The count of dropped blocks lags behind the gate.
+        if event.cycle <= self.cleared_at + 1:
+            self.dropped_before = self.status.get("dropped_blocks", 0)
+        if self.status["seeded"] and self.whole_seed is None:
+            self.complain("the core shows seeded without a whole seed")
+        elif self.status["seeded"] and not self.expectation.model:
+            self.expectation.reseed(self.whole_seed)
+        if self.status.get("seed_refused") and not before.get("seed_refused") and not self.seed_refused:
+            self.complain("the core refused a good seed")
+
+    def _on_cleared(self) -> None:
+        if not self.clear_asked:
+            self.complain("the alarm fell without a clear")
+        self._catch_up(at_boundary=True)
+        if not self.expectation.alarm:
+            self.complain("there was an alarm on healthy input")
+        self._compare(drained=True)
+        self.expectation.restart()
+        self.clear_asked, self.cleared_at = False, self.cycle
+        if self.drops and self.two_clocks:
+            self.words_modelled -= self._choose(sum(self.cycle - taken <= _CROSSING_CLOCKS for taken in self.recent))
 
     def on_data(self, event: Event) -> None:
         self.words_taken += 1
-        self.result.input_cycles.append(event.cycle)
-        design = self.design
-        crossing = 1 + _CROSSING_CLOCKS * design.clock_mhz / design.source_mhz if design.input_clock_mhz else 0
-        if event.cycle - self.reset_cycle <= crossing:
+        late = event.value <= self.late_until and not self.drops
+        self.late_words = self.late_words + 1 if late else 0
+        self.recent.append(event.cycle)
+        if event.value <= self.forgets_until:
             self.words_modelled = self.words_taken
-        elif not self.expectation.model and not (self.ever_seeded and design.overflow == "drop"):
+        elif not (self.expectation.model or late or (self.drops and self.ever_seeded)):
             self.words_modelled = self.words_taken
-            self.complain(f"the core took input without a whole seed, at clock {event.cycle}")
+            self.complain("the core took input without a whole seed")
 
     def on_seed(self, event: Event) -> None:
-        expectation = self.expectation
-        self._catch_up()
-        if self.seed_words_in == 0:
-            stopped = expectation.exhausted or expectation.alarm or self.design.overflow == "drop"
-            if len(expectation.pending) >= self.design.columns and not stopped:
-                self.complain(f"a new seed overtook a whole block, at clock {event.cycle}")
-            expectation.reseed(None)
-        self.seed_words_taken += 1
-        self.seed_words_in += 1
-        if self.seed_words_in == ceil_div(self.design.seed_bits, 32):
-            start = 32 * (self.seed_words_taken - self.seed_words_in)
-            expectation.reseed(self.stimulus.seed_bits[start : start + self.design.seed_bits])
-            self.seed_words_in, self.ever_seeded = 0, True
+        if not self.seed_words:
+            self._catch_up(at_boundary=True)
+            self.expectation.reseed(None)
+            self.whole_seed, self.seed_refused = None, False
+        self.seed_words.append(self.stimulus.seed_words[event.value])
+        if len(self.seed_words) == self.architecture.seed_check.words:
+            self.seed_refused = self.architecture.seed_check.refuses(self.seed_words)
+            if not self.seed_refused:
+                self._on_whole_seed(from_words(self.seed_words, SEED_WORD)[: self.design.seed_bits])
+            self.seed_words = []
+
+    def _on_whole_seed(self, seed: Bits) -> None:
+        self.whole_seed, self.ever_seeded = seed, True
+        if self.drops:
+            # A word that is crossing when `seeded` rises may be hashed, so here the seed counts from now.
+            self._catch_up()
+            self.expectation.reseed(seed)
 
     def on_output(self, event: Event) -> None:
         last, word = divmod(event.value, 2**self.architecture.out_width)
         self.outputs.append(word)
         self.words_out += 1
-        self.result.output_cycles.append(event.cycle)
         if self.design.packet_words and last != (self.words_out % self.design.packet_words == 0):
             self.complain(f"tlast is {last} on output word {self.words_out}")
+        if not self.status.get("started", 1):
+            self.complain("output left before the start-up test had passed")
 
     def on_reset(self, event: Event) -> None:
         self._catch_up()
         self._compare(drained=False)
-        self.reset_cycle = event.cycle
-        self._reset()
 
     def on_end(self, event: Event) -> None:
         self._catch_up()
         self._compare(drained=True)
-        self.result.cycles = event.cycle
-        expectation, status = self.expectation, self.result.status
-        wanted = {"alarm": expectation.alarm, "started": expectation.started}
-        if self.design.overflow == "stall":
+        expectation = self.expectation
+        wanted = {
+            "seeded": self.whole_seed is not None,
+            "seed_refused": self.seed_refused,
+            "alarm": expectation.alarm and not self.clear_asked,
+            "started": expectation.started,
+        }
+        if not self.drops:
             wanted["exhausted"] = expectation.exhausted
         for name, value in wanted.items():
-            if status.get(name, value) != value:
-                self.complain(f"{name} ends as {status[name]}, and should be {int(value)}")
-        stopped = not expectation.model or expectation.exhausted or expectation.alarm or status.get("overrun")
-        if 32 * self.seed_words_taken < len(self.stimulus.seed_bits):
-            if len(expectation.pending) < self.design.columns:
-                self.complain("the core stopped taking its seed")
-        elif self.words_taken * self.architecture.in_width < len(self.stimulus.data_bits) and not stopped:
+            if self.status.get(name, value) != value:
+                self.complain(f"{name} ends as {self.status[name]}, and should be {int(value)}")
+        stopped = not expectation.model or expectation.exhausted or expectation.alarm or self.status.get("overrun")
+        if self.words_taken * self.architecture.in_width < len(self.stimulus.data_bits) and not stopped:
             self.complain(f"the core stopped taking input after {self.words_taken} words")
 
     def _compare(self, *, drained: bool) -> None:
-        width = self.architecture.out_width
-        got = from_words(self.outputs, width)
+        got = from_words(self.outputs, self.architecture.out_width)
         self.outputs = []
-        self.result.output = join((self.result.output, got))
+        self.compared.append(got)
         beats = self.expectation.beats if self.expectation.started else []
-        if self.design.overflow == "drop":
-            beats = self._kept(beats, got, drained=drained)
-        at = 0
-        for number, (lane, block) in enumerate(pair for beat in beats for pair in enumerate(beat.blocks)):
-            part = got[at : at + len(block)]
-            wrong = np.flatnonzero(part != block[: len(part)])
-            if len(wrong):
-                self.complain(
-                    f"block {number}, lane {lane}, bit {wrong[0]}: "
-                    f"the hardware gave {part[wrong[0]]} and the model {block[wrong[0]]}"
-                )
-            self.result.blocks += len(part) == len(block)
-            at += len(block)
-        if len(got) > at or (drained and len(got) != at - at % width):
-            self.complain(f"the core output {len(got)} bits, and the model {at - at % width}")
+        if self.drops:
+            beats = self._not_dropped(beats, got, drained=drained)
+        found = compare(beats, got, out_width=self.architecture.out_width, drained=drained)
+        self.blocks += found.blocks
+        for problem in found.problems:
+            self.complain(f"{problem}, by clock {self.cycle}", timed=False)
 
-    def _kept(self, beats: list[Beat], got: Bits, *, drained: bool) -> list[Beat]:
+    def _not_dropped(self, beats: list[Beat], got: Bits, *, drained: bool) -> list[Beat]:
         """The output must be whole beats in order, and the counter must account for all the others."""
-        size, kept = self.architecture.fifo_width, list[Beat]()
-        for beat in beats:
-            part = got[len(kept) * size : (len(kept) + 1) * size]
-            if len(part) and beat.blocks and np.array_equal(part, join(beat.blocks)[: len(part)]):
-                kept.append(beat)
-        budget = self.architecture.budget_beats
-        if budget and max(Counter(beat.seed_number for beat in kept).values(), default=0) > budget:
+        architecture, expectation = self.architecture, self.expectation
+        survivors = surviving(beats, got, architecture.fifo_width)
+        budget = architecture.budget_beats
+        # A beat of which only a few bits came out could be mistaken for an earlier one.
+        whole = survivors[: len(got) // architecture.fifo_width]
+        if budget and max(Counter(beat.seed_number for beat in whole).values(), default=0) > budget:
             self.complain("the core hashed blocks beyond its seed's budget")
-        dropped = self.result.status["dropped_blocks"] - self.dropped_before
-        self.dropped_before += dropped
-        if (
-            drained
-            and self.expectation.started
-            and not self.expectation.alarm
-            and not self.result.status.get("overrun")
-        ):
-            # A few kept beats may wait in the gearbox for the rest of a word.
-            waiting = (len(beats) * self.architecture.lanes - dropped) * self.design.rows - len(got)
-            if not 0 <= waiting < self.architecture.out_width:
+        if drained and expectation.started and not expectation.alarm and not self.status.get("overrun"):
+            dropped = self.status["dropped_blocks"] - self.dropped_before
+            # A few beats may wait in the gearbox for the rest of a word.
+            waiting = (len(beats) * architecture.lanes - dropped) * self.design.rows - len(got)
+            if not 0 <= waiting < architecture.out_width:
                 self.complain(
-                    f"the core counted {dropped} dropped blocks, and output {len(kept)} of {len(beats)} beats"
+                    f"the core counted {dropped} dropped blocks, and output {len(survivors)} of {len(beats)} beats"
                 )
-        return kept
+        return survivors
+
+
+def _best_reading(read: Callable[[list[int]], _Reading]) -> _Reading:
+    """A reading with no problem, or else the one that explains the most. Depth first."""
+    best = reading = read([])
+    for _ in range(_MOST_READINGS):
+        made = list(reading.made)
+        while made and made[-1][0] + 1 == made[-1][1]:
+            made.pop()
+        if not reading.problems or not made:
+            break
+        *earlier, last = (choice for choice, _ in made)
+        reading = read([*earlier, last + 1])
+        best = max(best, reading, key=lambda found: inf if found.failed_at is None else found.failed_at)
+    return best
 
 
 def judge(architecture: Architecture, stimulus: Stimulus, events: list[Event]) -> Result:
-    board = _Scoreboard(architecture, stimulus)
-    resets = {event.cycle for event in events if event.kind == "reset"}
-    for event in sorted(events, key=lambda event: (event.cycle, KINDS.index(event.kind))):
-        if event.kind == "status":
-            board.on_status(event, after_reset=event.cycle - 1 in resets)
-        else:
-            getattr(board, f"on_{event.kind}")(event)
-    if not board.result.cycles:
-        board.complain("the simulation did not run to its end")
-    return board.result
+    rank = {kind: index for index, kind in enumerate(KINDS)}
+    result = Result(events=sorted(events, key=lambda event: (event.cycle, rank[event.kind])))
+
+    def read(life: list[Event], reset: Event, first_word: int, choices: list[int]) -> _Reading:
+        reading = _Reading(architecture, stimulus, reset, first_word, choices)
+        for event in life:
+            reading.see(event)
+        return reading
+
+    outputs, life, reset, first_word = [], [], Event(0, "reset"), 0
+    for event in result.events:
+        life.append(event)
+        if event.kind in ("reset", "end"):
+            reading = _best_reading(partial(read, life, reset, first_word))
+            outputs += reading.compared
+            result.blocks, result.status = result.blocks + reading.blocks, reading.status
+            result.problems += reading.problems
+            life, reset, first_word = [], event, reading.words_taken
+
+    result.output = join(outputs)
+    if reset.kind != "end":
+        result.problems.append("the simulation did not run to its end")
+    elif reset.value:
+        result.problems.append("the core stopped taking its seed, or a write to its registers")
+    result.cycles, result.mismatches = reset.cycle, len(result.problems)
+    del result.problems[_MOST_PROBLEMS:]
+    return result

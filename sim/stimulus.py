@@ -2,35 +2,60 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from qrex.model.bits import Bits, join
+from qrex.design.seeds import SEED_WORD
+from qrex.model.bits import Bits, join, to_words
 
 
 class Op(IntEnum):
-    """A step of the program. A wait gives up when nothing has moved for long, and the scoreboard judges that."""
+    """A step of the program. Only waits take time, so any two things can be made to happen in one clock.
+
+    A wait gives up when nothing has moved for long, and the scoreboard judges that.
+    """
 
     OFFER_SEED = 0
     OFFER_DATA = 1
-    WAIT_SEED = 2
-    WAIT_DATA = 3
-    WAIT_OUTPUT = 4
-    IDLE = 5
-    RESET = 6
-    CLEAR_ALARM = 7
-    STALL = 8
-    END = 9
+    CLEAR_ALARM = 2
+    #: For one clock. Seed words and clears that have not been taken are withdrawn.
+    RESET = 3
+    STALL = 4
+    SOURCE_CLOCK = 5
+    IDLE = 6
+    #: For seed words and clears to be taken.
+    WAIT_WRITES = 7
+    WAIT_SEEDED = 8
+    WAIT_DATA = 9
+    WAIT_OUTPUT = 10
+    END = 11
 
 
 class Event(NamedTuple):
-    """Something seen on the core's ports at a rising edge. `KINDS` orders those of one clock."""
+    """Something seen at a rising edge of the core's clock, or since the one before. `KINDS` orders those of one."""
 
     cycle: int
     kind: str
     value: int = 0
 
 
-KINDS = ("unknown", "withdrawn", "status", "data", "seed", "output", "reset", "end")
+#: Each kind of event, and its value.
+KINDS = {
+    "unknown": "none: an output is X",
+    "withdrawn": "none: an output word changed before it was taken",
+    "exposed": "none: the output is neither valid nor zero",
+    "status": "the status outputs, on a change and after a reset",
+    "state": "the sequencer's register. It is for measuring coverage; the scoreboard judges by the ports alone",
+    "stall": "the share of clocks in which the output stalls",
+    "stop": "none: the source's clock stops",
+    "resume": "the edges of the source's clock so far",
+    "data": "the edges of the source's clock so far, this one included",
+    "seed": "which word of the stimulus's seeds was taken",
+    "clear": "none: the command was taken",
+    "late": "none: a write has gone unanswered for longer than the manifest allows",
+    "output": "the word, with tlast above it",
+    "reset": "the edges of the source's clock so far",
+    "end": "the seed words and clears that were never taken",
+}
 
 
 def _joined(parts: list[Bits]) -> Bits:
@@ -46,64 +71,77 @@ class Stimulus:
 
     in_width: int
     steps: list[tuple[Op, int]] = field(default_factory=list)
-    _seeds: list[Bits] = field(default_factory=list, repr=False)
+    seed_words: list[int] = field(default_factory=list, repr=False)
+    #: For each of those, whether it goes through the AXI4-Lite registers, in a design that has them.
+    by_register: list[bool] = field(default_factory=list, repr=False)
     _data: list[Bits] = field(default_factory=list, repr=False)
-
-    @property
-    def seed_bits(self) -> Bits:
-        return _joined(self._seeds)
 
     @property
     def data_bits(self) -> Bits:
         return _joined(self._data)
 
-    def _step(self, op: Op, argument: int = 0) -> "Stimulus":
+    def _step(self, op: Op, argument: int = 0) -> Self:
         self.steps.append((op, argument))
         return self
 
-    def seed(self, bits: Bits, *, wait: bool = True) -> "Stimulus":
-        """Offer whole 32-bit words of seed."""
-        assert len(bits) % 32 == 0
-        self._seeds.append(bits)
-        self._step(Op.OFFER_SEED, len(bits) // 32)
-        return self._step(Op.WAIT_SEED) if wait else self
+    def seed(self, bits: Bits, *, wait: bool = True, by_register: bool = True) -> Self:
+        """Offer whole words of seed."""
+        assert len(bits) % SEED_WORD == 0
+        words = to_words(bits, SEED_WORD)
+        self.seed_words += words
+        self.by_register += [by_register] * len(words)
+        self._step(Op.OFFER_SEED, len(words))
+        return self.wait_for_writes() if wait else self
 
-    def data(self, bits: Bits, *, wait: bool = True) -> "Stimulus":
+    def data(self, bits: Bits, *, wait: bool = True) -> Self:
         """Offer whole input words."""
         assert len(bits) % self.in_width == 0
         self._data.append(bits)
         self._step(Op.OFFER_DATA, len(bits) // self.in_width)
         return self._step(Op.WAIT_DATA) if wait else self
 
-    def stall(self, *, seed: int = 0, data: int = 0, output: int = 0) -> "Stimulus":
+    def clear_alarm(self, *, wait: bool = True) -> Self:
+        """Through the AXI4-Lite registers, ahead of any seed words that wait for them."""
+        self._step(Op.CLEAR_ALARM)
+        return self.wait_for_writes() if wait else self
+
+    def reset(self, *, wait: bool = True) -> Self:
+        self._step(Op.RESET)
+        return self.idle(1) if wait else self
+
+    def stall(self, *, seed: int = 0, data: int = 0, output: int = 0) -> Self:
         """From now on, each stream pauses in that many per cent of clocks."""
         return self._step(Op.STALL, seed | data << 8 | output << 16)
 
-    def idle(self, clocks: int) -> "Stimulus":
+    def source_clock(self, *, running: bool) -> Self:
+        return self._step(Op.SOURCE_CLOCK, running)
+
+    def idle(self, clocks: int) -> Self:
         return self._step(Op.IDLE, clocks)
 
-    def drain(self) -> "Stimulus":
+    def wait_for_writes(self) -> Self:
+        return self._step(Op.WAIT_WRITES)
+
+    def wait_until_seeded(self) -> Self:
+        return self._step(Op.WAIT_SEEDED)
+
+    def drain(self) -> Self:
         return self._step(Op.WAIT_OUTPUT)
-
-    def reset(self) -> "Stimulus":
-        return self._step(Op.RESET)
-
-    def clear_alarm(self) -> "Stimulus":
-        """Through the AXI4-Lite registers, which in a design that has them carry the seed as well."""
-        return self._step(Op.CLEAR_ALARM)
 
     @property
     def program(self) -> list[tuple[Op, int]]:
         """With a reset before it, and every stream run dry after it."""
-        ending = [Op.WAIT_SEED, Op.STALL, Op.WAIT_DATA, Op.WAIT_OUTPUT, Op.END]
-        return [(Op.RESET, 0), *self.steps, *((op, 0) for op in ending)]
+        ending = (Op.STALL, Op.WAIT_WRITES, Op.WAIT_SEEDED, Op.WAIT_DATA, Op.WAIT_OUTPUT, Op.END)
+        return [(Op.RESET, 0), (Op.IDLE, 1), *self.steps, (Op.SOURCE_CLOCK, 1), *((op, 0) for op in ending)]
 
 
 @dataclass(frozen=True)
 class Timing:
-    #: Clocks without a transfer after which a wait for a stream gives up.
+    #: Clocks in which nothing moves, after which a wait gives up.
     patience: int
-    #: Clocks without output after which the core counts as drained.
+    #: Clocks with no output and no change of status, after which the core counts as drained.
     quiet: int
+    #: The most clocks from a write's request to its response.
+    bus_clocks: int
     #: A core that outputs more words than this, which is more than it was given, is stopped.
     most_words: int

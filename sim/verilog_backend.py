@@ -14,6 +14,8 @@ from qrex.sim.stimulus import Event, Op, Stimulus, Timing
 from qrex.templating import render
 from qrex.toolchain.export import Export
 
+_STEPS_OF_A_LONG_RUN = 20_000
+
 
 def _hex_lines(bits: Bits, width: int) -> str:
     """Each word as 32-bit pieces, one a line, lowest first."""
@@ -37,17 +39,20 @@ def run(simulator: str, export: Export, stimulus: Stimulus, timing: Timing) -> l
         offsets=OFFSETS,
         timing=timing,
         steps=len(stimulus.program),
-        seeds=len(stimulus.seed_bits) // 32,
+        seeds=len(stimulus.seed_words),
+        blanks_output=export.manifest["blanks_output"],
+        probes_state=f"{design.name}__axi__core__sequencer" in export.files[f"{design.name}.v"],
     )
     sources = {f"{top}.v": driver, **export.sources}
+    seeds = zip(stimulus.seed_words, stimulus.by_register, strict=True)
     inputs = {
         "steps.hex": "".join(f"{op << 32 | argument:010x}\n" for op, argument in stimulus.program),
-        "seeds.hex": _hex_lines(stimulus.seed_bits, 32) + "0\n",
+        "seeds.hex": "".join(f"{word | (on_bus and design.control) << 32:09x}\n" for word, on_bus in seeds) + "0\n",
         "data.hex": _hex_lines(stimulus.data_bits, stimulus.in_width),
     }
     with tempfile.TemporaryDirectory(prefix="qrex-") as scratch:
         directory = Path(scratch)
         write_files(directory, sources | inputs)
-        simulate(simulator, directory, list(sources), top)
+        simulate(simulator, directory, list(sources), top, long=len(stimulus.steps) > _STEPS_OF_A_LONG_RUN)
         with (directory / "events.txt").open() as log:
             return [Event(int(cycle), kind, int(value, 16)) for cycle, kind, value in map(str.split, log)]

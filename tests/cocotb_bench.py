@@ -11,6 +11,7 @@ from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiS
 from qrex import Extractor, load_design
 from qrex.design.design_file import fingerprint
 from qrex.plan.registers import IDENTITY, OFFSETS
+from qrex.plan.status import State
 
 dice = random.Random(1)
 
@@ -65,7 +66,11 @@ async def streams_and_registers(dut):
     await source.send(bytes(6))
     await ClockCycles(dut.aclk, 100)
     assert await read("status") == 0b1101
+    assert await read("state") == 1 << State.ALARM
     await master.write_dword(OFFSETS["command"], 1)
     await ClockCycles(dut.aclk, 100)
     assert await read("status") == 0b0001
     await hash_and_compare(seed)
+
+    await master.write_dword(OFFSETS["seed"], 1)
+    assert await read("status") == 0b1000_1000

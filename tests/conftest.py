@@ -92,3 +92,16 @@ def plant(monkeypatch):
         monkeypatch.setattr(owner, name, scope[name])
 
     return change
+
+
+@pytest.fixture
+def report(request):
+    """Adds text to the summary of the run."""
+    return lambda text: request.node.user_properties.append(("report", str(text)))
+
+
+def pytest_terminal_summary(terminalreporter):
+    for passed in terminalreporter.getreports("passed"):
+        for text in (value for name, value in passed.user_properties if name == "report"):
+            terminalreporter.write_sep("-", passed.nodeid)
+            terminalreporter.write_line(text)

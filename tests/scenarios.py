@@ -27,16 +27,18 @@ class Script(Stimulus):
     def __init__(self, design):
         self.design, self.architecture = design, architecture_of(design)
         self.random = np.random.default_rng(1)
-        self.seed_words = -(-design.seed_bits // 32)
+        self.words_a_seed = -(-design.seed_bits // 32)
         super().__init__(self.architecture.in_width)
 
     def bits(self, count):
         return self.random.integers(0, 2, count, np.uint8)
 
-    def new_seed(self, words=None, wait=True):
+    def new_seed(self, words=None, wait=True, by_register=True):
         if self.design.engine == "fixed":
             return self
-        return self.seed(self.bits(32 * (self.seed_words if words is None else words)), wait=wait)
+        return self.seed(
+            self.bits(32 * (self.words_a_seed if words is None else words)), wait=wait, by_register=by_register
+        )
 
     def words(self, count, wait=True):
         return self.data(self.bits(count * self.in_width), wait=wait)

@@ -73,7 +73,7 @@ def test_the_self_test_serves_other_engines(options):
     [
         (Lane, "build", "self._recombine(m, terms)", "self._recombine(m, terms) | 1 << 12"),
         (ParallelLanes, "elaborate", "self.i.admitted", "self.i.admitted & 0"),
-        (Gate, "elaborate", "allowed & ~hold", "allowed & ~admitting"),
+        (Gate, "elaborate", "allowed & ~self.exhausted", "allowed & ~admitting"),
     ],
     ids=["a stuck bit", "no output", "half the rate"],
 )

@@ -98,7 +98,7 @@ def test_the_manifest_states_the_latency(name):
 def test_no_data_is_taken_before_a_whole_seed(name, backend):
     script = Script(design_of(**DESIGNS[name])).beats(3, wait=False).idle(50).new_seed(words=1).idle(300)
     assert script.run(backend).input_cycles == []
-    assert script.new_seed(words=script.seed_words - 1).run(backend).blocks == 3 * script.architecture.lanes
+    assert script.new_seed(words=script.words_a_seed - 1).run(backend).blocks == 3 * script.architecture.lanes
 
 
 def test_reset_forgets_the_seed_and_half_a_seed(backend):

@@ -71,7 +71,7 @@ def test_the_readme_s_areas_are_the_benchmark_s():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", read(page)):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", read(page)):
         assert (page.parent / target).exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(page.parent / target), re.MULTILINE)

@@ -13,6 +13,7 @@ from qrex.design.health import design_cutoffs, health_tests
 from qrex.design.seeds import public_seed
 from qrex.model.bits import from_samples
 from qrex.model.cutoffs import cutoffs
+from qrex.sim.scoreboard import status_of
 
 
 @pytest.mark.parametrize(
@@ -151,3 +152,26 @@ def test_an_alarm_is_sticky_until_cleared(options, backend):
     cleared = script.clear_alarm().idle(150).data(from_samples(healthy(), 8)).run(backend)
     assert (cleared.status["alarm"], cleared.status["started"]) == (0, 1)
     assert cleared.blocks > stopped.blocks > 0
+
+
+@pytest.mark.parametrize(
+    ("channels", "samples"), [(2, 3), (3, 2), (3, 31), (1, 512), (1, 729), (1, 1030), (2, 1117), (5, 1)]
+)
+def test_words_of_any_number_of_samples(channels, samples, need):
+    """Each case in each channel in turn, with a reset between."""
+    need("icarus")
+    design = design_of(
+        **{**MONITORED, "matrix": f"2x{8 * samples}"}, channels=channels, lanes=1, engine="array", splits=0
+    )
+    script, expected = Script(design).stall(data=15), []
+    for number, (codes, trip) in enumerate(CASES.values()):
+        columns = [np.arange(3000) * 37 % 251 for _ in range(channels)]
+        columns[number % channels][: len(codes)] = codes
+        words = np.column_stack(columns).ravel()[: 3000 * channels // samples * samples]
+        passed = len(words) // samples if trip is None else (trip * channels + number % channels) // samples
+        script.reset().new_seed().data(from_samples(words[: (passed + 1) * samples], 8)).drain()
+        expected.append((trip is not None, passed if passed * samples >= 1024 * channels else 0))
+    result = script.run("icarus")
+    alarms = sum(status_of(design, event.value)["alarm"] for event in result.events if event.kind == "status")
+    assert result.blocks == sum(blocks for _, blocks in expected)
+    assert alarms >= sum(tripped for tripped, _ in expected)

@@ -6,6 +6,7 @@ from qrex.devices.area import Area
 from qrex.devices.xc7 import XC7
 from qrex.files import write_files
 from qrex.hdl.seed_register import SeedRegister
+from qrex.plan.seed_check import SeedCheck
 from qrex.toolchain.synthesis import run_yosys
 from qrex.toolchain.verilog import to_verilog
 
@@ -33,7 +34,7 @@ def test_counting_across_modules(tmp_path):
 
 
 def test_duplicated_registers_survive_and_are_marked(tmp_path):
-    text = to_verilog(SeedRegister(bits=1024, drain_clocks=4, load_clocks=4, family=XC7), "core", "seed")
+    text = to_verilog(SeedRegister(SeedCheck(bits=1024, equal_words=True, zeros=True), XC7), "core", "seed")
     write_files(tmp_path, {"seed.v": text})
     assert run_yosys(tmp_path, ["seed.v"], "core__seed", XC7).max_fanout == XC7.fanout
     assert 'dont_touch = "TRUE"' in text

@@ -73,7 +73,9 @@ def test_every_package_is_listed_for_the_wheel():
 @pytest.mark.parametrize("target", ["qrex", "hdl"])
 def test_mypy_sees_across_folders(tmp_path, target):
     append(copy_of_the_tree(tmp_path) / "hdl/gate.py", "from qrex.model.exact import ceil_div\nceil_div('1', 2)")
-    assert "Found 1 error" in run(sys.executable, "-m", "mypy", target, cwd=tmp_path).stdout
+    errors = run(sys.executable, "-m", "mypy", target, cwd=tmp_path).stdout.splitlines()[:-1]
+    assert errors
+    assert all('"ceil_div" has incompatible type' in error for error in errors)
 
 
 @pytest.mark.full

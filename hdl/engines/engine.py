@@ -8,9 +8,14 @@ from qrex.plan.architecture import Architecture
 
 
 class Engine(wiring.Component):
-    """Everything from tested input words to output words: lanes, what feeds them, and the FIFO."""
+    """Everything from tested input words to output words: lanes, what feeds them, and the FIFO.
 
-    #: Clocks from `start` until the seed may be used.
+    Its whole handshake with the sequencer is `load` and `loaded`, `flush`, `busy` and `sending`. After
+    `architecture.latency` clocks with no input and `busy` low, it no longer needs the seed. After as many
+    with `sending` low too, it has no whole word left to send.
+    """
+
+    #: The most clocks from `load` to `loaded`.
     load_clocks: int
 
     def __init__(self, architecture: Architecture) -> None:
@@ -20,10 +25,12 @@ class Engine(wiring.Component):
                 "o": Out(stream.Signature(architecture.out_width)),  # extracted words
                 "room": Out(1),  # more beats may be admitted
                 "show": In(1, init=1),  # while low, output is held back
-                "seed": In(architecture.design.seed_bits),  # steady while any block is in flight
-                "start": In(1),  # one clock says that `seed` is new
-                "seeded": In(1),  # `seed` is whole and loaded
-                "flush": In(1),  # forget all input and output
-                "busy": Out(1),  # a whole block waits for the seed's use
+                "seed": In(architecture.design.seed_bits),  # steady from `load` until the engine has drained
+                "seed_usable": In(1),  # it is loaded, and its budget is not spent
+                "load": In(1),  # `seed` is new; high until `loaded`
+                "loaded": Out(1),  # the seed may be used
+                "flush": In(1),  # forget all input and output, and nothing of the seed; never during `load`
+                "busy": Out(1),  # a whole block waits to be hashed
+                "sending": Out(1),  # output waits for `o`
             }
         )

@@ -1,21 +1,23 @@
 """What Algorithm 1's engines share: a packer, a multiplier that never stalls, a FIFO and a gearbox."""
 
-from amaranth.hdl import Module, ResetInserter
+from amaranth.hdl import Cat, Module, Mux, ResetInserter
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.engines.engine import Engine
+from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
-from qrex.hdl.parts.pipeline import Flow
+from qrex.hdl.parts.pipeline import Flow, delay_flags
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
 
 
 class Multiplier(wiring.Component):
     """Turns the slices of a beat into its product, `architecture.multiplier_latency` clocks after the last."""
 
-    #: Clocks from `start` until the seed may be used.
-    load_clocks: int
+    #: The most clocks for which `loading` is high, and the clocks from then until the seed may be used.
+    loading_clocks = 0
+    settling_clocks = 4
 
     def __init__(self, architecture: EqualBlocks) -> None:
         super().__init__(
@@ -23,6 +25,9 @@ class Multiplier(wiring.Component):
                 "i": In(Flow(architecture.slice_width)),  # slices
                 "seed": In(architecture.design.seed_bits),  # steady while any beat is in flight
                 "start": In(1),  # one clock says that `seed` is new
+                "loading": Out(1),  # tables are being filled; it rises within two clocks of `start`
+                "flush": In(1),  # forget a partial beat
+                "whole_blocks": In(architecture.lanes),  # the blocks in `i.data` that wait, and may use this seed
                 "data": Out(architecture.fifo_width),  # each lane's product, the first lane's lowest
                 "valid": Out(1),  # `data` belongs to an admitted beat
             }
@@ -32,7 +37,7 @@ class Multiplier(wiring.Component):
 class EqualBlocksEngine(Engine):
     def __init__(self, architecture: EqualBlocks, multiplier: Multiplier) -> None:
         self._architecture, self._multiplier = architecture, multiplier
-        self.load_clocks = multiplier.load_clocks
+        self.load_clocks = multiplier.loading_clocks + multiplier.settling_clocks + 5
         super().__init__(architecture)
 
     def elaborate(self, platform: object) -> Module:
@@ -44,12 +49,18 @@ class EqualBlocksEngine(Engine):
             m.submodules.packer = flushed(packer := Packer(architecture.packer))
             wiring.connect(m, slices, packer.i)
             slices = packer.o
-        m.submodules.multiplier = flushed(multiplier)
+            if architecture.blocks_wait:
+                block = architecture.design.columns // architecture.packer.unit
+                whole = Cat(packer.level >= block * lane for lane in range(1, architecture.lanes))
+                m.d.comb += multiplier.whole_blocks.eq(Mux(self.seed_usable, whole, 0))
+        m.submodules.multiplier = multiplier
         m.submodules.fifo = flushed(fifo := Fifo(architecture.fifo))
         wiring.connect(m, slices, multiplier.i)
         m.d.comb += [
             multiplier.seed.eq(self.seed),
-            multiplier.start.eq(self.start),
+            multiplier.start.eq(delay_flags(m, self.load & ~delay_flags(m, self.load, 1, "load"), 1, "start")),
+            multiplier.flush.eq(self.flush),
+            self.loaded.eq(elapsed(m, multiplier.settling_clocks, self.load & ~multiplier.loading, "loaded")),
             fifo.data.eq(multiplier.data),
             fifo.push.eq(multiplier.valid),
             fifo.show.eq(self.show),
@@ -61,4 +72,5 @@ class EqualBlocksEngine(Engine):
             wiring.connect(m, words, gearbox.i)
             words = gearbox.o
         wiring.connect(m, words, wiring.flipped(self.o))
+        m.d.comb += self.sending.eq(fifo.o.valid | words.valid)
         return m

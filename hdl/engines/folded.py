@@ -5,7 +5,7 @@ multiplies `rows` × slice of the matrix while a window slides along the seed, a
 So no partial block is ever hashed, and a new seed can arrive in the middle of one.
 """
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib.memory import Memory
 
 from qrex.hdl.engines.equal_blocks import Multiplier
@@ -19,8 +19,6 @@ from qrex.plan.datapaths.folded import Folded
 class FoldedLane(Multiplier):
     """Throughput: a slice a clock, with no gap between blocks."""
 
-    load_clocks = 2
-
     def __init__(self, architecture: Folded) -> None:
         self._architecture = architecture
         ((self._plan, _),) = architecture.groups
@@ -32,7 +30,8 @@ class FoldedLane(Multiplier):
         m.submodules.product = product = SliceProduct(self._plan)
         fetch_clocks = self._architecture.fetch_clocks
         rows, width, family = self._plan.rows, self._plan.columns, self._plan.family
-        piece, index, first, done = self._buffer(m)
+        m.submodules.blocks = ResetInserter(self.flush)(blocks := Module())
+        piece, index, first, done = self._buffer(blocks)
 
         sliding = Signal(rows + width - 1, name="seed_window", reset_less=True)
         fresh = window(

@@ -172,7 +172,11 @@ class _GrowingLane(wiring.Component):
 
 
 class GrowingEngine(Engine):
-    """The lane pauses between blocks, so here the FIFO holds raw words in front of it."""
+    """The lane pauses between blocks, so here the FIFO holds raw words in front of it.
+
+    Words that wait there for the start-up test must not be hashed early, or they would enter the seed untested.
+    A new seed therefore discards them, along with a partial block.
+    """
 
     load_clocks = 4
 
@@ -182,19 +186,14 @@ class GrowingEngine(Engine):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        architecture = self._architecture
-        m.submodules.fifo = ResetInserter(self.flush)(fifo := Fifo(architecture.fifo))
-        m.submodules.lane = ResetInserter(~self.seeded)(lane := _GrowingLane(architecture))
+        architecture, forgetful = self._architecture, ResetInserter(self.flush | self.load)
+        m.submodules.fifo = forgetful(fifo := Fifo(architecture.fifo))
+        m.submodules.lane = ResetInserter(self.load)(lane := _GrowingLane(architecture))
         m.submodules.packed = ResetInserter(self.flush)(output := PackedOutput(architecture.output))
         slices = fifo.o
         if architecture.gearbox:
-            m.submodules.gearbox = ResetInserter(self.flush | ~self.seeded)(gearbox := Gearbox(architecture.gearbox))
-            # Words held for the start-up test must not run into a gearbox that is in reset.
-            m.d.comb += [
-                gearbox.i.payload.eq(fifo.o.payload),
-                gearbox.i.valid.eq(fifo.o.valid),
-                fifo.o.ready.eq(gearbox.i.ready & self.seeded),
-            ]
+            m.submodules.gearbox = forgetful(gearbox := Gearbox(architecture.gearbox))
+            wiring.connect(m, slices, gearbox.i)
             slices = gearbox.o
         wiring.connect(m, slices, lane.i)
         wiring.connect(m, output.o, wiring.flipped(self.o))
@@ -203,13 +202,15 @@ class GrowingEngine(Engine):
             fifo.push.eq(self.i.admitted),
             fifo.show.eq(self.show),
             lane.seed.eq(self.seed),
-            lane.load.eq(~self.seeded),
+            lane.load.eq(self.load),
             lane.abort.eq(self.flush),
             lane.room.eq(output.room),
             output.data.eq(lane.data),
             output.length.eq(lane.length),
             output.valid.eq(lane.valid),
             self.room.eq(fifo.room),
-            self.busy.eq((fifo.o.valid | slices.valid | ~lane.i.ready) & self.seeded),
+            self.loaded.eq(delay_flags(m, self.load, self.load_clocks, "loaded")),
+            self.busy.eq(fifo.o.valid | slices.valid | ~lane.i.ready),
+            self.sending.eq(output.o.valid),
         ]
         return m

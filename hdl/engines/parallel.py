@@ -1,12 +1,12 @@
 """The parallel datapath: lanes side by side, of one kind or several, each taking a block a clock."""
 
-from amaranth.hdl import Module, Value
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 
 from qrex.hdl.engines.equal_blocks import Multiplier
 from qrex.hdl.lanes.lane import Lane
 from qrex.hdl.lanes.seed_side import SeedSplitter, TableLoader
-from qrex.hdl.parts.pipeline import copy, delay, delay_flags
+from qrex.hdl.parts.pipeline import copy, delay, delay_flags, spread
 from qrex.plan.datapaths.parallel import Parallel
 from qrex.plan.lanes import LanePlan
 
@@ -20,13 +20,18 @@ class ParallelLanes(Multiplier):
     def __init__(self, architecture: Parallel) -> None:
         self._architecture = architecture
         self._groups = [(_seed_side(plan), [Lane(plan) for _ in range(count)]) for plan, count in architecture.groups]
-        self.load_clocks = 2 + max(source.clocks if source else 0 for source, _ in self._groups)
+        for source, _ in self._groups:
+            if isinstance(source, TableLoader):
+                self.loading_clocks = max(self.loading_clocks, source.clocks)
+            elif source:
+                self.settling_clocks = max(self.settling_clocks, source.clocks + 2)
         super().__init__(architecture)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         design, latency = self._architecture.design, self._architecture.lane_latency
-        number = 0
+        products: list[Value] = []
+        loading = []
         for source, lanes in self._groups:
             bus: list[Value] = []
             if source:
@@ -34,20 +39,45 @@ class ParallelLanes(Multiplier):
                 m.d.comb += source.seed.eq(self.seed)
                 if isinstance(source, TableLoader):
                     m.d.comb += source.start.eq(self.start)
+                    loading.append(source.bus.loading)
                 bus = _signals(source.bus)
             for index, lane in enumerate(lanes):
                 if index % _LANES_PER_COPY == 0:
                     near = [copy(m, signal) for signal in bus] if len(lanes) > _LANES_PER_COPY else bus
+                number = len(products)
                 m.submodules[f"lane{number}"] = lane
-                product = delay(m, lane.y, latency - lane.plan.latency, f"lane{number}_y")
+                products.append(delay(m, lane.y, latency - lane.plan.latency, f"lane{number}_y"))
                 m.d.comb += [
                     *(port.eq(signal) for port, signal in zip(_signals(lane.seed), near, strict=True)),
                     lane.x.eq(self.i.data.word_select(number, design.columns)),
-                    self.data.word_select(number, design.rows).eq(product),
                 ]
-                number += 1
-        m.d.comb += self.valid.eq(delay_flags(m, self.i.admitted, latency, "valid"))
+        if self._architecture.blocks_wait:
+            products = self._hold_whole_blocks(m, products)
+        m.d.comb += [
+            self.data.eq(Cat(products)),
+            self.valid.eq(delay_flags(m, self.i.admitted, self._architecture.multiplier_latency, "valid")),
+            self.loading.eq(Cat(Const(0), *loading).any()),
+        ]
         return m
+
+    def _hold_whole_blocks(self, m: Module, products: list[Value]) -> list[Value]:
+        """Lanes run freely on a partial beat too. So a block's product is there as soon as the block is whole.
+
+        It is held from then until its beat ends, and a new seed in between cannot touch it. Latency: 1.
+        """
+        architecture, marks = self._architecture, Module()
+        m.submodules.marks = ResetInserter(self.flush)(marks)
+        # A clock ahead of the products, for the copies that `spread` makes.
+        early = delay_flags(marks, Cat(self.i.valid, self.whole_blocks), architecture.lane_latency - 1, "early")
+        done = Signal(architecture.lanes)
+        marks.d.sync += done.eq(Mux(early[0], 0, done | early[1:]))
+        held: list[Value] = []
+        for lane, product in enumerate(products):
+            held.append(value := Signal(len(product), name=f"lane{lane}_held", reset_less=True))
+            for part, frozen in spread(m, done[lane], len(product), architecture.family):
+                with m.If(~frozen):
+                    m.d.sync += value[part].eq(product[part])
+        return held
 
 
 def _seed_side(plan: LanePlan) -> SeedSplitter | TableLoader | None:

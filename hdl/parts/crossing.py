@@ -1,76 +1,111 @@
-"""The crossing from the ADC's clock to the core's."""
+"""The crossing from the source's clock to the core's.
 
-from amaranth.hdl import ClockDomain, Module, Signal, Value
+It is a FIFO whose pointers are never reset, so no train of resets can pull them apart. A reset closes the
+input, waits until the source's side confirms that, and reads out and discards what is left.
+
+To confirm, the core's side flips a token, which the source's side echoes more slowly than it heeds `opened`.
+Only one flip is ever under way, and the token is not reset either, so an old echo cannot pass for a new one.
+"""
+
+from amaranth.hdl import ClockDomain, Const, Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
-from amaranth.lib.fifo import AsyncFIFO
+from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.parts.pipeline import delay
+from qrex.hdl.parts.counters import elapsed, incremented
+from qrex.hdl.parts.pipeline import named
 from qrex.plan.architecture import CROSSING_DEPTH
+
+_ECHO_STAGES = 4
+
+
+def _crossed(m: Module, value: Value, domain: str, name: str, stages: int = 2) -> Signal:
+    crossed = Signal(len(value), name=name)
+    m.submodules[name] = FFSynchronizer(value, crossed, o_domain=domain, stages=stages)
+    return crossed
+
+
+def _pointer(m: Module, domain: str, step: Value, name: str) -> tuple[Value, Signal]:
+    """An address, and the same count in Gray code with one more bit, which is safe to cross."""
+    count, gray = (Signal(CROSSING_DEPTH.bit_length(), name=f"{name}{end}", reset_less=True) for end in ("", "_gray"))
+    following = named(m, incremented(count), f"{name}_next")
+    with m.If(step):
+        m.d[domain] += [count.eq(following), gray.eq(following ^ following[1:])]
+    return count[:-1], gray
 
 
 class Crossing(wiring.Component):
-    """An asynchronous FIFO, whose input runs on `clk` and takes words while `enable` is high.
+    """Works at any ratio of clocks. After `patience` clocks with no echo, the source's clock counts as stopped.
 
-    Reset and `enable` each cross by a four-phase handshake, so any ratio of clocks will do. If a source that
-    cannot wait (`drops`) finds the FIFO full, `overrun` rises and nothing more is taken until reset: the
-    words after a gap would make a block that the source never produced.
+    If a source that cannot wait (`drops`) finds the FIFO full, nothing more is taken until reset: the words
+    after a gap would make a block that the source never produced.
     """
 
-    def __init__(self, width: int, *, drops: bool) -> None:
-        self._drops = drops
+    def __init__(self, width: int, *, drops: bool, patience: int) -> None:
+        self._drops, self._patience = drops, patience
         super().__init__(
             {
                 "clk": In(1),  # the source's clock
                 "i": In(stream.Signature(width)),  # on `clk`
                 "o": Out(stream.Signature(width)),  # the same words, on the core's clock
                 "enable": In(1),  # let `i` take words
-                "drained": Out(1),  # `i` has stopped, and every word has left
+                "closed": Out(1),  # any word that `i` still takes stays hidden until `enable` is high again
+                "empty": Out(1),  # no word is ready to leave
                 "overrun": Out(1),  # a word was lost
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.domains.source = source = ClockDomain(local=True)
-        m.submodules.fifo = fifo = AsyncFIFO(
-            width=len(self.i.payload), depth=CROSSING_DEPTH, w_domain="source", r_domain="sync"
+        m.domains.source = source = ClockDomain(local=True, reset_less=True)
+        m.d.comb += source.clk.eq(self.clk)
+        opened, discarding = Signal(), Signal(init=1)
+        m.d.sync += opened.eq(self.enable & ~discarding)
+        listening = _crossed(m, opened, "source", "listening")
+        confirmed = self._confirmation(m, opened)
+        gave_up = elapsed(m, self._patience, ~opened, "gave_up") if self._patience else Const(0)
+        m.d.comb += self.closed.eq(~opened & (confirmed | gave_up))
+
+        m.submodules.storage = storage = Memory(
+            shape=len(self.i.payload), depth=CROSSING_DEPTH, init=[], attrs={"ram_style": "distributed"}
         )
-
-        def cross(value: Value, domain: str, name: str, init: int = 0) -> Signal:
-            crossed = Signal(name=name, init=init)
-            m.submodules[name] = FFSynchronizer(value, crossed, o_domain=domain, init=init)
-            return crossed
-
-        def echo(value: Value, name: str) -> Value:
-            """Later than the FIFO's own pointers, so that they have settled when it arrives."""
-            seen = Signal(name=f"{name}_seen", reset_less=True)
-            m.d.source += seen.eq(value)
-            return delay(m, cross(seen, "sync", name), 4, name)
-
-        resetting, enabled = Signal(init=1), Signal()
-        m.d.comb += [source.clk.eq(self.clk), source.rst.eq(cross(resetting, "source", "source_reset", init=1))]
-        listening = cross(enabled, "source", "listening")
-        reset_done, is_listening = echo(source.rst, "reset_done"), echo(listening, "is_listening")
-        usable = ~resetting & ~reset_done
-        with m.If(reset_done):
-            m.d.sync += resetting.eq(0)
-        with m.If(usable & (enabled == is_listening)):
-            m.d.sync += enabled.eq(self.enable)
+        writer, reader = storage.write_port(domain="source"), storage.read_port()
+        write_address, written = _pointer(m, "source", writer.en, "written")
+        read_address, read = _pointer(m, "sync", reader.en, "read")
+        full = _crossed(m, read, "source", "read_seen") == written ^ 3 * CROSSING_DEPTH // 2
+        # A clock that stopped may still bring a word or two when it restarts. Those belong to what comes next.
+        visible = Signal.like(written, name="visible")
+        with m.If(~self.closed | discarding):
+            m.d.sync += visible.eq(_crossed(m, written, "sync", "written_seen"))
+        stored = named(m, visible != read, "stored")
+        with m.If(confirmed & ~stored):
+            m.d.sync += discarding.eq(0)
+        with m.If(~self.o.valid | self.o.ready):
+            m.d.sync += self.o.valid.eq(stored & ~discarding)
 
         lost = Signal()
-        taking = listening & ~source.rst & ~lost
         if self._drops:
-            m.d.source += lost.eq(lost | self.i.valid & taking & ~fifo.w_rdy)
-            m.d.comb += self.overrun.eq(cross(lost, "sync", "lost_words") & usable)
+            m.d.source += lost.eq(listening & (lost | self.i.valid & full))
+            m.d.sync += self.overrun.eq(~discarding & (self.overrun | _crossed(m, lost, "sync", "lost_seen")))
         m.d.comb += [
-            self.i.ready.eq(taking & fifo.w_rdy),
-            fifo.w_en.eq(self.i.valid & taking),
-            fifo.w_data.eq(self.i.payload),
-            self.o.valid.eq(fifo.r_rdy & usable),
-            self.o.payload.eq(fifo.r_data),
-            fifo.r_en.eq(self.o.ready & usable),
-            self.drained.eq(~enabled & ~is_listening & ~self.o.valid),
+            self.i.ready.eq(listening & ~full & ~lost),
+            writer.en.eq(self.i.valid & self.i.ready),
+            writer.addr.eq(write_address),
+            writer.data.eq(self.i.payload),
+            reader.en.eq(stored & (~self.o.valid | self.o.ready)),
+            reader.addr.eq(read_address),
+            self.o.payload.eq(reader.data),
+            self.empty.eq(~stored & ~self.o.valid),
         ]
         return m
+
+    def _confirmation(self, m: Module, opened: Value) -> Signal:
+        """High once the source's side has seen `opened` low, and its last word has become visible."""
+        token, asked, confirmed = Signal(reset_less=True), Signal(), Signal()
+        echo = _crossed(m, _crossed(m, token, "source", "token_seen", _ECHO_STAGES), "sync", "echo", _ECHO_STAGES)
+        with m.If(opened):
+            m.d.sync += [asked.eq(0), confirmed.eq(0)]
+        with m.Elif(echo == token):
+            m.d.sync += [token.eq(token ^ ~asked), asked.eq(1), confirmed.eq(asked)]
+        return confirmed

@@ -31,6 +31,7 @@ class Packer(wiring.Component):
                 "i": In(Flow(plan.in_width)),  # the short words
                 "length": In(range(units + 1), init=units),  # the units in this word, which is zero above them
                 "o": Out(Flow(plan.out_width)),  # the long words; `admitted` follows the word that completes one
+                "level": Out(range(plan.positions)),  # the units of `o.data` that earlier words filled, valid or not
             }
         )
 
@@ -66,7 +67,10 @@ class Packer(wiring.Component):
             m.d.sync += partial.eq(Mux(whole, carried, merged))
         word = Cat(merged[: self._last_width], Mux(short, 0, merged[self._last_width : width]))[:width]
         m.d.sync += [self.o.valid.eq(whole), self.o.admitted.eq(whole & admitted)]
-        m.d.comb += self.o.data.eq(register(m, word, "packed"))
+        m.d.comb += [
+            self.o.data.eq(register(m, word, "packed")),
+            self.level.eq(delay_flags(m, level, self._plan.latency - 1, "level")),
+        ]
         return m
 
 

@@ -146,6 +146,13 @@ class Design:
         "interface", None, between("0.001", 2000), "MHZ", "give the input its own clock, s_axis_aclk"
     )
     control: bool = _option("interface", False, options.switch, "", "add AXI4-Lite registers")
+    blank_output: bool | None = _option(
+        "interface",
+        None,
+        options.switch,
+        "",
+        "zero m_axis_tdata while it is not valid, for a LUT a bit (always so with --health, or up to 512 bits)",
+    )
 
     device: str = _option("target", "xc7k480t", options.device, "PART", f"one of {', '.join(DEVICES)}")
     clock_mhz: Fraction = _option("target", 200, between("0.001", 2000), "MHZ", "the core's clock (default 200)")

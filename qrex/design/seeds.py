@@ -9,6 +9,8 @@ from qrex.errors import QrexError
 from qrex.model.bits import Bits, pack_padded, unpack
 from qrex.model.sizing import Shape
 
+#: A core takes its seed in words of this many bits.
+SEED_WORD = 32
 SEED_ORDERS = ("paper", "cryptomite", "randextract")
 
 

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from math import ceil
 from typing import ClassVar
 
 from qrex.design.design import Design
 from qrex.design.health import design_cutoffs
+from qrex.design.seeds import SEED_WORD
 from qrex.devices.area import Area
 from qrex.devices.family import Family
 from qrex.errors import QrexError
@@ -16,11 +18,16 @@ from qrex.model.sizing import Shape
 from qrex.plan.health import HealthPlan
 from qrex.plan.lanes import LanePlan, best_lane
 from qrex.plan.parts import FifoPlan, area_of, latency_of, ram_area
+from qrex.plan.seed_check import SeedCheck
+from qrex.plan.status import status_ports
 
 MAX_HARDWARE_COLUMNS = 32_768
 MAX_LANE_CELLS = 2**21
 MAX_FIXED_CELLS = 2**20
 CROSSING_DEPTH = 16
+#: An output bus up to this wide is always zero while it is not valid.
+ALWAYS_BLANKED_BITS = 512
+_MOST_LUTRAM_SEED_WORDS = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,9 +161,63 @@ class Architecture(ABC):
         rate = min(bus, design.clock_mhz * taken / clocks) * 10**6
         return rate, rate * made / taken
 
+    @property
+    def blocks_wait(self) -> bool:
+        """Whether a whole block can be left waiting for the rest of its beat."""
+        return self.lanes > 1 and self.in_width < self.beat_bits
+
+    @property
+    def blanks_output(self) -> bool:
+        return self.design.health or self.out_width <= ALWAYS_BLANKED_BITS or bool(self.design.blank_output)
+
+    @property
+    def seed_check(self) -> SeedCheck:
+        return SeedCheck.of(self.design)
+
+    @property
+    def buffers_seed(self) -> bool:
+        return self.design.control and self.design.engine != "fixed"
+
+    @property
+    def seed_buffer_in_block_ram(self) -> bool:
+        return self.seed_check.words > _MOST_LUTRAM_SEED_WORDS
+
+    @property
+    def source_patience(self) -> int:
+        """Clocks to wait for the source's side to stop taking words, before its clock counts as stopped."""
+        design = self.design
+        if not design.input_clock_mhz or design.overflow == "drop":
+            return 0
+        return 100 + 16 * ceil(design.clock_mhz / design.input_clock_mhz)
+
+    @property
+    def bus_clocks(self) -> int:
+        """The most clocks from an AXI4-Lite request to its response."""
+        return 12 + self.source_patience
+
     @cached_property
     def area(self) -> Area:
         """Estimated by counting. `bench/` sets the estimate beside synthesis."""
+        return self.basic_area + self.safeguard_area
+
+    @property
+    def safeguard_area(self) -> Area:
+        area = Area(luts=self.out_width) * self.blanks_output
+        if "seed_refused" in status_ports(self.design):
+            area += Area(luts=25, ffs=30)
+        if self.buffers_seed:
+            depth = 1 << (self.seed_check.words - 1).bit_length()
+            storage = ram_area(SEED_WORD, depth, self.family)
+            if self.seed_buffer_in_block_ram:
+                storage = Area(bram36=depth / 1024)
+            area += storage + Area(luts=60, ffs=60)
+        if self.blocks_wait:
+            area += Area(luts=5 * self.lanes, ffs=self.fifo_width)
+        return area
+
+    @property
+    def basic_area(self) -> Area:
+        """An instrument's block, and so its output, is chosen by this. A safeguard must not change that choice."""
         design = self.design
         area = Area(luts=50, ffs=130) + self.engine_area + area_of(self.health, self.fifo)
         for plan, count in self.groups:

@@ -1,10 +1,9 @@
 """Combinations of options that no core can serve, each with its reason."""
 
-from qrex.design.health import design_cutoffs
 from qrex.errors import QrexError
 from qrex.model.cutoffs import STARTUP_SAMPLES
-from qrex.plan.architecture import Architecture
-from qrex.plan.health import MAX_REPETITION_CUTOFF
+from qrex.plan.architecture import ALWAYS_BLANKED_BITS, Architecture
+from qrex.plan.health import MAX_REPETITION_CUTOFF, HealthPlan
 
 
 def check_interfaces(architecture: Architecture) -> None:
@@ -25,33 +24,24 @@ def check_interfaces(architecture: Architecture) -> None:
             raise QrexError(f"a seed yields {bits} bits in all, short of one output word; narrow --out-width")
     if design.input_clock_mhz and design.overflow == "drop" and design.input_clock_mhz > design.clock_mhz:
         raise QrexError("a source that cannot wait would overrun the core: --input-clock-mhz exceeds --clock-mhz")
-    if (
-        design.input_clock_mhz
-        and design.overflow == "stall"
-        and architecture.lanes > 1
-        and architecture.in_width < architecture.beat_bits
-    ):
+    if design.blank_output is False and architecture.blanks_output:
         raise QrexError(
-            f"with its own clock the input needs one lane, or an in-width of all {architecture.beat_bits} bits; "
-            "otherwise a new seed could overtake a whole block"
+            f"the output is always blanked with --health, or on a bus of up to {ALWAYS_BLANKED_BITS} bits; "
+            "leave out --no-blank-output"
         )
-    if design.health:
-        _check_health(architecture)
+    if architecture.health:
+        _check_health(architecture.health, architecture.input_bits_a_seed)
 
 
-def _check_health(architecture: Architecture) -> None:
-    design, width = architecture.design, architecture.in_width
-    frame, cutoffs = design.sample_bits * design.channels, design_cutoffs(design)
-    if width % frame:
-        raise QrexError(f"the health tests need whole samples: in-width {width} is no multiple of {frame} bits")
-    if width // frame > cutoffs.window:
+def _check_health(plan: HealthPlan, input_bits_a_seed: int | None) -> None:
+    if plan.width % plan.sample_bits:
         raise QrexError(
-            f"{width // frame} samples a clock exceed the health tests' limit of {cutoffs.window}; use fewer lanes"
+            f"the health tests need whole samples: in-width {plan.width} is no multiple of {plan.sample_bits} bits"
         )
-    if cutoffs.repetition > MAX_REPETITION_CUTOFF:
+    if plan.cutoffs.repetition > MAX_REPETITION_CUTOFF:
         raise QrexError(
-            f"a repetition cutoff of {cutoffs.repetition:,} exceeds the hardware's limit of "
+            f"a repetition cutoff of {plan.cutoffs.repetition:,} exceeds the hardware's limit of "
             f"{MAX_REPETITION_CUTOFF:,}; raise --false-alarm"
         )
-    if (architecture.input_bits_a_seed or STARTUP_SAMPLES * frame) < STARTUP_SAMPLES * frame:
+    if input_bits_a_seed is not None and input_bits_a_seed < plan.startup_bits:
         raise QrexError(f"a seed is spent before the start-up test's {STARTUP_SAMPLES} samples; allow it more")

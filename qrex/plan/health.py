@@ -23,8 +23,13 @@ class HealthPlan:
 
     @property
     def samples(self) -> int:
-        """Of one channel, in a word."""
-        return self.width // (self.sample_bits * self.channels)
+        """In a word, of all channels."""
+        return self.width // self.sample_bits
+
+    @property
+    def most_of_a_channel(self) -> int:
+        """Samples in a word."""
+        return ceil_div(self.samples, self.channels)
 
     @property
     def startup_bits(self) -> int:
@@ -36,17 +41,32 @@ class HealthPlan:
 
     @property
     def window_unit(self) -> int:
-        """A window can begin only at a multiple of this many samples into a word."""
-        return gcd(self.samples, self.cutoffs.window)
+        """A window can begin only at a multiple of this many of a channel's samples into a word."""
+        return gcd(self.most_of_a_channel, self.samples // self.channels, self.cutoffs.window)
+
+    @property
+    def segment(self) -> int:
+        """A channel's samples are counted in segments, each short enough to hold one start of a window at most."""
+        return min(self.most_of_a_channel, self.cutoffs.window)
+
+    @property
+    def picking_clocks(self) -> int:
+        """To pick a window's first sample out of a segment."""
+        return shift_latency(self.segment // self.window_unit)
+
+    @property
+    def counting_clocks(self) -> int:
+        """To count a segment's matches."""
+        return 1 + tree_latency(self.segment, 3)
 
     @property
     def repetition_latency(self) -> int:
         inputs = self.family.lut_inputs
-        return 1 + tree_latency(self.cutoffs.repetition - 1, inputs) + tree_latency(self.samples, inputs)
+        return 1 + tree_latency(self.cutoffs.repetition - 1, inputs) + tree_latency(self.most_of_a_channel, inputs)
 
     @property
     def proportion_latency(self) -> int:
-        return shift_latency(self.samples // self.window_unit) + tree_latency(self.samples, 3) + 3
+        return self.picking_clocks + self.counting_clocks + 2
 
     @property
     def latency(self) -> int:
@@ -54,7 +74,7 @@ class HealthPlan:
 
     @property
     def area(self) -> Area:
-        samples, run = self.width // self.sample_bits, self.cutoffs.repetition
+        samples, run = self.samples, self.cutoffs.repetition
         comparing = 3 * samples * (ceil_div(self.sample_bits, self.family.lut_inputs // 2) + 2)
         return Area(
             luts=comparing + 1.3 * self.width + self.channels * (run / 3 + 50),

@@ -67,7 +67,9 @@ def fit(design: Design) -> Design:
 def _with_block(design: Design) -> Design:
     if design.block_samples or not (choices := block_choices(design)):
         return design
-    fitting = [choice for choice in choices if architecture_of(choice).pressure <= 1] or choices[:1]
+    fitting = [
+        choice for choice in choices if choice.target.pressure(architecture_of(choice).basic_area, choice.ceiling) <= 1
+    ] or choices[:1]
     return next((choice for choice in fitting if 100 * entropy_kept(choice) >= design.keep), fitting[-1])
 
 

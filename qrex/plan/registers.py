@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from qrex.plan.status import State
+
 IDENTITY = 0x51524558
 MAP_VERSION = 1
 ADDRESS_BITS = 8
@@ -27,13 +29,25 @@ REGISTERS = (
     Register("seed_bits", 0x18, False, "Bits in a seed"),
     Register("in_width", 0x1C, False, "Bits in an input word"),
     Register("out_width", 0x20, False, "Bits in an output word"),
-    Register("seed", 0x24, True, "The next word of a seed; the write ends when the core has taken it"),
+    Register(
+        "seed", 0x24, True, "The next word of a seed; the seed waits in a buffer until it is whole and the core is free"
+    ),
     Register(
         "status",
         0x28,
         False,
-        "The status outputs; those that the design lacks read 0",
-        ("seeded", "exhausted", "alarm", "started", "dropped", "overrun"),
+        "The status outputs, and requests not yet served; those that the design lacks read 0",
+        (
+            "seeded",
+            "exhausted",
+            "alarm",
+            "started",
+            "dropped",
+            "overrun",
+            "seed_refused",
+            "seed_waiting",
+            "clear_waiting",
+        ),
     ),
     Register("command", 0x2C, True, "Write 1 to a bit to act", ("clear_alarm",)),
     Register("blocks_low", 0x30, False, "Blocks admitted since reset (neq: input words); a read latches the high half"),
@@ -42,6 +56,7 @@ REGISTERS = (
     Register("words_high", 0x3C, False, "The high half of that count"),
     Register("dropped_low", 0x40, False, "Blocks dropped since reset; a read latches the high half"),
     Register("dropped_high", 0x44, False, "The high half of that count"),
+    Register("state", 0x48, False, "The state of the sequencer", tuple(state.name.lower() for state in State)),
 )
 
 OFFSETS = {register.name: register.offset for register in REGISTERS}

@@ -1,8 +1,25 @@
-"""The status outputs that a design's core has."""
+"""What a core says of itself: its status outputs, and the states of its sequencer."""
+
+from enum import IntEnum
 
 from qrex.design.design import Design
+from qrex.plan.seed_check import SeedCheck
 
 COUNTER_BITS = 64
+
+
+class State(IntEnum):
+    """Each is one bit of the sequencer's register. docs/sequencer.md describes them."""
+
+    SEEDING = 0
+    CHECKING = 1
+    LOADING = 2
+    STARTING = 3
+    RUNNING = 4
+    EXHAUSTED = 5
+    ALARM = 6
+    DRAINING = 7
+    CLEARING = 8
 
 
 def status_ports(design: Design) -> dict[str, int]:
@@ -14,4 +31,6 @@ def status_ports(design: Design) -> dict[str, int]:
         ports |= {"dropped": 1, "dropped_blocks": COUNTER_BITS}
         if design.input_clock_mhz:
             ports["overrun"] = 1
+    if design.engine != "fixed" and SeedCheck.of(design).zeros:
+        ports["seed_refused"] = 1
     return ports

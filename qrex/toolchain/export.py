@@ -7,9 +7,8 @@ from typing import Any
 
 from qrex.design import design_file
 from qrex.design.design import Design
-from qrex.design.seeds import public_bits, seed_bits
+from qrex.design.seeds import SEED_WORD, public_bits, seed_bits
 from qrex.hdl.axi import AxiCore
-from qrex.hdl.seed_register import SEED_WORD
 from qrex.model.bits import to_words
 from qrex.model.exact import ceil_div
 from qrex.model.golden import BlockExtractor
@@ -104,6 +103,8 @@ def export(design: Design) -> Export:
         **hardware_figures(architecture),
         "latency": top.core.latency,
         "seed_load_clocks": top.core.load_clocks,
+        "bus_clocks": architecture.bus_clocks if design.control else None,
+        "blanks_output": architecture.blanks_output,
         "fingerprint": design_file.fingerprint(design),
     }
     values: dict[str, Any] = {

@@ -7,7 +7,7 @@ module {{ name }}__driver;
 
   localparam PIECES = {{ (in_width + 31) // 32 }}, PATIENCE = {{ timing.patience }}, QUIET = {{ timing.quiet }};
   reg [39:0] steps [0:{{ steps - 1 }}];
-  reg [31:0] seeds [0:{{ seeds }}];
+  reg [32:0] seeds [0:{{ seeds }}];
   integer log, data_file, piece, scanned;
   initial begin
     log = $fopen("events.txt", "w");
@@ -16,9 +16,10 @@ module {{ name }}__driver;
     $readmemh("seeds.hex", seeds);
   end
 
+  reg ticking = 1;
   always #{{ "%.3f" % (500 / design.clock_mhz) }} aclk = !aclk;
 {% if design.input_clock_mhz %}
-  always #{{ "%.3f" % (500 / design.input_clock_mhz) }} s_axis_aclk = !s_axis_aclk;
+  always #{{ "%.3f" % (500 / design.input_clock_mhz) }} s_axis_aclk = ticking && !s_axis_aclk;
 {% endif %}
 
   function [31:0] roll(input [31:0] dice);
@@ -29,8 +30,9 @@ module {{ name }}__driver;
     end
   endfunction
 
-  integer cycle = 0, step = 0, began = 0, last_transfer = 0, last_output = 0, last_data = 0, words_out = 0;
+  integer cycle = 0, step = 0, began = 0, last_transfer = 0, last_change = 0, last_data = 0, words_out = 0;
   integer seeds_taken = 0, seeds_allowed = 0, data_taken = 0, data_allowed = 0;
+  integer clears_wanted = 0, bus_wait = 0, source_edges = 0;
   reg [31:0] dice = 1, data_dice = 2, piece_value;
   reg [23:0] stall = 0;
   reg [32 * PIECES - 1:0] next_data;
@@ -38,8 +40,9 @@ module {{ name }}__driver;
   wire data_took = s_axis_tvalid && s_axis_tready;
   always @(posedge {{ "s_axis_aclk" if design.input_clock_mhz else "aclk" }}) begin
     data_dice <= roll(data_dice);
+    source_edges <= source_edges + 1;
     if (data_took) begin
-      $fdisplay(log, "%0d data 0", cycle);
+      $fdisplay(log, "%0d data %h", cycle, source_edges + 1);
       data_taken <= data_taken + 1;
       last_data <= cycle;
     end
@@ -57,16 +60,19 @@ module {{ name }}__driver;
     end
   end
 
-  wire [7:0] op = steps[step][39:32];
-  wire [31:0] argument = steps[step][31:0];
   wire [{{ out_width }}:0] word = { {{- "m_axis_tlast" if design.packet_words else "1'b0" }}, m_axis_tdata};
   wire [{{ status.values() | sum - 1 }}:0] status = { {{- status | reverse | join(", ") -}} };
-  wire seed_ready = {{ "s_axi_awready" if design.control else "1'b0" if design.engine == "fixed" else "s_axis_seed_tready" }};
-  wire stuck = words_out > {{ timing.most_words }}
-    || (cycle - began > PATIENCE && cycle - last_transfer > PATIENCE && cycle - last_data > PATIENCE);
+  wire [15:0] state = {{ "core.axi.core.sequencer.state" if probes_state else "0" }};
+  wire stream_ready = {{ "1'b0" if design.engine == "fixed" else "s_axis_seed_tready" }};
+  wire bus_ready = {{ "s_axi_awready" if design.control else "1'b0" }};
   reg [{{ out_width }}:0] held_word;
   reg [{{ status.values() | sum - 1 }}:0] known_status = 0;
-  reg held = 0, seed_valid = 0, clearing = 0, over;
+  reg [15:0] known_state = 0;
+  reg [7:0] op;
+  reg [31:0] argument;
+  reg [23:0] next_stall = 0;
+  reg held = 0, seed_valid = 0, seed_on_bus = 0, clearing = 0, next_ticking = 1, resetting, stuck, over;
+  integer next_data_allowed = 0;
 
   always @(posedge aclk) begin
     cycle <= cycle + 1;
@@ -74,66 +80,110 @@ module {{ name }}__driver;
     if (cycle > 0 && ^{ {{- ports | rejectattr("is_input") | join(", ", "name") -}} } === 1'bx)
       $fdisplay(log, "%0d unknown 0", cycle);
     else begin
-      if (status != known_status) $fdisplay(log, "%0d status %h", cycle, status);
+      if (status != known_status) begin
+        $fdisplay(log, "%0d status %h", cycle, status);
+        last_transfer = cycle;
+        last_change = cycle;
+      end
+      if (state != known_state) $fdisplay(log, "%0d state %h", cycle, state);
       if (held && (!m_axis_tvalid || word != held_word)) $fdisplay(log, "%0d withdrawn 0", cycle);
+{% if blanks_output %}
+      if (!m_axis_tvalid && m_axis_tdata != 0) $fdisplay(log, "%0d exposed 0", cycle);
+{% endif %}
       if (m_axis_tvalid && m_axis_tready) begin
         $fwrite(log, "%0d output ", cycle);
 {% for low in range(0, out_width + 1, 1024) | reverse %}
         $fwrite(log, "%h", word[{{ [low + 1023, out_width] | min }}:{{ low }}]);
 {% endfor %}
         $fwrite(log, "\n");
-        words_out <= words_out + 1;
-        last_transfer <= cycle;
+        words_out = words_out + 1;
+        last_transfer = cycle;
       end
     end
-    known_status <= status;
+    known_status <= aresetn ? status : 0;
+    known_state <= aresetn ? state : 0;
     held <= aresetn && m_axis_tvalid && !m_axis_tready;
     held_word <= word;
-    if (m_axis_tvalid) last_output <= cycle;
-    if (!aresetn) $fdisplay(log, "%0d reset 0", cycle);
+    if (m_axis_tvalid) last_change = cycle;
+    if (!aresetn) $fdisplay(log, "%0d reset %h", cycle, source_edges);
 
-    if (seed_valid && seed_ready) begin
-      $fdisplay(log, "%0d seed 0", cycle);
+    bus_wait = (clearing || seed_on_bus) && !bus_ready ? bus_wait + 1 : 0;
+    if (bus_wait == {{ timing.bus_clocks }}) $fdisplay(log, "%0d late 0", cycle);
+    if (seed_valid && (seed_on_bus ? bus_ready : stream_ready)) begin
+      $fdisplay(log, "%0d seed %h", cycle, seeds_taken);
       seeds_taken = seeds_taken + 1;
-      last_transfer <= cycle;
+      {seed_valid, seed_on_bus} = 0;
+      last_transfer = cycle;
     end
-    if (!seed_valid || seed_ready) seed_valid = seeds_taken < seeds_allowed && dice % 100 >= stall[7:0];
+    if (clearing && bus_ready) begin
+      $fdisplay(log, "%0d clear 0", cycle);
+      clears_wanted = clears_wanted - 1;
+      clearing = 0;
+      last_transfer = cycle;
+    end
 
+    resetting = 0;
     over = 1;
-    case (op)
-      OFFER_SEED: seeds_allowed = seeds_allowed + argument;
-      OFFER_DATA: data_allowed <= data_allowed + argument;
-      WAIT_SEED: over = seeds_taken == seeds_allowed || stuck;
-      WAIT_DATA: over = data_taken == data_allowed || stuck;
-      WAIT_OUTPUT: over = (cycle - began > QUIET && cycle - last_output > QUIET && !m_axis_tvalid) || stuck;
-      IDLE: over = cycle - began + 1 >= argument;
-      CLEAR_ALARM: begin
-        over = (clearing && seed_ready) || stuck;
-        clearing = !over;
+    while (over) begin
+      {op, argument} = steps[step];
+      stuck = words_out > {{ timing.most_words }}
+        || (cycle - began > PATIENCE && cycle - last_transfer > PATIENCE && cycle - last_data > PATIENCE);
+      case (op)
+        OFFER_SEED: seeds_allowed = seeds_allowed + argument;
+        OFFER_DATA: next_data_allowed = next_data_allowed + argument;
+        CLEAR_ALARM: clears_wanted = clears_wanted + 1;
+        RESET: begin
+          {resetting, seed_valid, seed_on_bus, clearing} = 4'b1000;
+          seeds_taken = seeds_allowed;
+          clears_wanted = 0;
+        end
+        STALL: begin
+          next_stall = argument[23:0];
+          $fdisplay(log, "%0d stall %h", cycle, argument[23:16]);
+        end
+        SOURCE_CLOCK: if (argument[0] != next_ticking) begin
+          next_ticking = argument[0];
+          if (next_ticking) $fdisplay(log, "%0d resume %h", cycle, source_edges);
+          else $fdisplay(log, "%0d stop 0", cycle);
+        end
+        IDLE: over = cycle - began >= argument;
+        WAIT_WRITES: over = (seeds_taken == seeds_allowed && clears_wanted == 0) || stuck;
+        WAIT_SEEDED: over = (seeded && cycle > began + 1) || stuck;
+        WAIT_DATA: over = data_taken == next_data_allowed || stuck;
+        WAIT_OUTPUT: over = (cycle - began > QUIET && cycle - last_change > QUIET) || stuck;
+        default: begin
+          $fdisplay(log, "%0d end %h", cycle, seeds_allowed - seeds_taken + clears_wanted);
+          $fflush(log);
+          $finish;
+          over = 0;
+        end
+      endcase
+      if (over) begin
+        step = step + 1;
+        began = cycle;
       end
-      STALL: stall <= argument[23:0];
-      END: begin
-        $fdisplay(log, "%0d end 0", cycle);
-        $fclose(log);
-        $finish;
-      end
-      default: ;
-    endcase
-    if (over) begin
-      step <= step + 1;
-      began <= cycle + 1;
     end
 
-    aresetn <= !(over && op != END && steps[step + 1][39:32] == RESET);
-    m_axis_tready <= roll(dice) % 100 >= stall[23:16];
+    if (!resetting) begin
+      clearing = clears_wanted > 0 && !seed_on_bus;
+      if (!seed_valid && seeds_taken < seeds_allowed && !(clearing && seeds[seeds_taken][32])) begin
+        seed_valid = dice % 100 >= next_stall[7:0];
+        seed_on_bus = seed_valid && seeds[seeds_taken][32];
+      end
+    end
+    {stall, ticking} <= {next_stall, next_ticking};
+    data_allowed <= next_data_allowed;
+    aresetn <= !resetting;
+    m_axis_tready <= roll(dice) % 100 >= next_stall[23:16];
 {% if design.control %}
-    {s_axi_awvalid, s_axi_wvalid} <= {2{seed_valid || clearing}};
+    {s_axi_awvalid, s_axi_wvalid} <= {2{seed_on_bus || clearing}};
     s_axi_awaddr <= clearing ? {{ offsets.command }} : {{ offsets.seed }};
-    s_axi_wdata <= clearing ? 1 : seeds[seeds_taken];
+    s_axi_wdata <= clearing ? 1 : seeds[seeds_taken][31:0];
     {s_axi_wstrb, s_axi_bready} <= 5'h1f;
-{% elif design.engine != "fixed" %}
-    s_axis_seed_tvalid <= seed_valid;
-    s_axis_seed_tdata <= seeds[seeds_taken];
+{% endif %}
+{% if design.engine != "fixed" %}
+    s_axis_seed_tvalid <= seed_valid && !seed_on_bus;
+    s_axis_seed_tdata <= seeds[seeds_taken][31:0];
 {% endif %}
   end
 endmodule

@@ -4,7 +4,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 from qrex.design.design import Design
+from qrex.design.seeds import SEED_WORD
 from qrex.errors import QrexError
+from qrex.model.bits import to_words, unpack
 from qrex.plan.architecture import Architecture
 from qrex.plan.combinations import check_interfaces
 from qrex.plan.datapaths.folded import Folded
@@ -30,5 +32,10 @@ def check_buildable(design: Design) -> Architecture:
         return architecture
     if design.fixed_seed is None:
         raise QrexError("engine fixed builds the seed in: give it with --seed FILE")
+    check = architecture.seed_check
+    if check.refuses(to_words(unpack(design.fixed_seed.ljust(4 * check.words, b"\0")), SEED_WORD)[: check.words]):
+        raise QrexError(
+            "the built-in seed's 32-bit words are all equal, so it is not random; draw one with `qrex seed`"
+        )
     groups = tuple((replace(plan, seed=design.fixed_seed), count) for plan, count in architecture.groups)
     return replace(architecture, groups=groups)

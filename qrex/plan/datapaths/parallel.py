@@ -27,7 +27,7 @@ class Parallel(EqualBlocks):
 
     @property
     def multiplier_latency(self) -> int:
-        return self.lane_latency
+        return self.lane_latency + self.blocks_wait
 
     @property
     def description(self) -> list[tuple[str, str]]:

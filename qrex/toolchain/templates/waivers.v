@@ -3,6 +3,3 @@
 /* verilator lint_off WIDTH */ // Amaranth has checked every width; Yosys leaves zero extension implicit
 /* verilator lint_off UNUSEDSIGNAL */ // named signals and spare vector bits that synthesis removes
 /* verilator lint_off PROCASSINIT */ // initial values are the FPGA's power-up state
-{% if design.input_clock_mhz %}
-/* verilator lint_off SYNCASYNCNET */ // the asynchronous FIFO passes its reset through a reset synchronizer
-{% endif %}
