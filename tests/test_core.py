@@ -28,6 +28,7 @@ DESIGNS = {
     "250 to 8": {"matrix": "21x100", "in_width": 250, "out_width": 8, "engine": "array"},
     "100 rows on 32": {"matrix": "100x128", "in_width": 32, "out_width": 32, "splits": 1},
     "narrow into lanes": {"matrix": "6x16", "lanes": 3, "in_width": 7, "out_width": 6},
+    "odd blocks into lanes": {"matrix": "7x19", "lanes": 2, "in_width": 8},
     "one bit": {"matrix": "3x7", "in_width": 1, "out_width": 1, "packet_words": 1},
     "registers": {"matrix": "20x64", "in_width": 16, "control": True},
     "slow source": {"matrix": "20x64", "in_width": 16, "input_clock_mhz": 77},

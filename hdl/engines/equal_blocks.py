@@ -9,6 +9,7 @@ from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
 from qrex.hdl.parts.pipeline import Flow, delay_flags
+from qrex.model.exact import ceil_div
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
 
 
@@ -50,8 +51,8 @@ class EqualBlocksEngine(Engine):
             wiring.connect(m, slices, packer.i)
             slices = packer.o
             if architecture.blocks_wait:
-                block = architecture.design.columns // architecture.packer.unit
-                whole = Cat(packer.level >= block * lane for lane in range(1, architecture.lanes))
+                ends = (lane * architecture.design.columns for lane in range(1, architecture.lanes))
+                whole = Cat(packer.level >= ceil_div(end, architecture.packer.unit) for end in ends)
                 m.d.comb += multiplier.whole_blocks.eq(Mux(self.seed_usable, whole, 0))
         m.submodules.multiplier = multiplier
         m.submodules.fifo = flushed(fifo := Fifo(architecture.fifo))
