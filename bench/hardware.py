@@ -31,6 +31,7 @@ CORES = {
     "folded 1024×2048, 128 bits": "--matrix 1024x2048 --in-width 128",
     "lutram × 1 on ECP5-85": "--lanes 1 --device ecp5-85",
 }
+_WATCHED = "--sample-bits 12 --min-entropy 7 --matrix 24x384 --health"
 ROUTE_SEEDS = "1 2"
 ENGINES = ("array", "lutram", "bram", "auto", "fixed")
 
@@ -78,10 +79,25 @@ def ulx3s(directory: Path) -> dict[str, Any]:
     return {**built.figures, "seconds": built.seconds}
 
 
+def noise_monitor(directory: Path) -> dict[str, Any]:
+    """LUTs a channel, as the difference between cores with a window and without."""
+
+    def luts(options: str) -> int:
+        return qrex(f"synth {_WATCHED} {options} --route-seeds", directory).figures["luts"]
+
+    return {
+        f"{device}, {samples}": luts(f"{bus} --noise-power 8000:12000") - luts(bus)
+        for device in ("xc7k480t", "ecp5-85")
+        for samples in (1, 16)
+        if (bus := f"--device {device} --in-width {12 * samples}")
+    }
+
+
 JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
     "main job": main_job,
     "self-test": self_test,
     "ULX3S": ulx3s,
     "fullest": fullest,
+    "noise monitor": noise_monitor,
     **{name: partial(core, options) for name, options in CORES.items()},
 }

@@ -70,6 +70,8 @@ def _builds(results: dict[str, Any]) -> str:
         f"- The XC7K480T's self-test, synthesized: {top['luts']:,} LUTs and {top['ffs']:,} flip-flops.\n"
         f"- `qrex build` of the paper's design takes {job['seconds']:.0f} s and {job['megabytes']:.0f} MB, and its "
         f"core sustains {job['bits_per_clock']:,.0f} bits a clock, simulated.\n"
+        "- The noise monitor's LUTs for a channel, synthesized, by device and samples a clock: "
+        f"{'; '.join(f'{name}: {luts}' for name, luts in results['noise monitor'].items())}.\n"
         f"- `qrex plan` takes {max(results[name]['plan_seconds'] for name in CORES):.1f} s at most for the cores above."
     )
 

@@ -19,6 +19,7 @@ def missed(results: dict[str, Any]) -> list[str]:
         "a fixed lane's LUTs": (results["fixed × 1"]["luts"], 5_200),
         "a modified fixed lane's LUTs": (results["fixed × 1, modified"]["luts"], 3_600),
         "the folded core's LUTs": (results["folded 1024×2048, 128 bits"]["luts"], 37_400),
+        "the noise monitor's LUTs a channel": (max(results["noise monitor"].values()), 400),
         "seconds of the main job": (job["seconds"], 360),
         "megabytes of the main job": (job["megabytes"], 4_000),
         "seconds to the ULX3S bitstream": (results["ULX3S"]["seconds"], 600),

@@ -104,7 +104,7 @@ class Control(wiring.Component):
             "columns": design.columns,
             "lanes": architecture.lanes,
             "seed_bits": design.seed_bits,
-            "in_width": architecture.in_width,
+            "in_width": architecture.bus_width,
             "out_width": architecture.out_width,
             "status": Cat(getattr(self, name, Const(0, 1)) for name in flags),
             "state": self.state,

@@ -8,9 +8,11 @@ from qrex.design.design import Design
 from qrex.design.seeds import SEED_WORD
 from qrex.hdl.engines.catalog import engine_for
 from qrex.hdl.gate import Gate
-from qrex.hdl.health import HealthMonitor
+from qrex.hdl.health.monitor import HealthMonitor
+from qrex.hdl.health.quarantine import Quarantine
 from qrex.hdl.parts.counters import cycle
 from qrex.hdl.parts.crossing import Crossing
+from qrex.hdl.parts.decimator import Decimator
 from qrex.hdl.seed_buffer import SeedBuffer
 from qrex.hdl.seed_register import SeedRegister
 from qrex.hdl.sequencer import Sequencer
@@ -22,7 +24,7 @@ from qrex.plan.status import status_ports
 def _signature(architecture: Architecture) -> dict[str, wiring.Member]:
     design = architecture.design
     members = {
-        "raw": In(stream.Signature(architecture.in_width)),  # the source's bits
+        "raw": In(stream.Signature(architecture.bus_width)),  # the source's bits
         "out": Out(stream.Signature(architecture.out_width)),  # extracted bits
         "admitted": Out(1),  # one clock for each beat that will be hashed
         **{name: Out(width) for name, width in status_ports(design).items()},
@@ -88,7 +90,7 @@ class Core(wiring.Component):
         if self._register:
             self._join_seed(m, self._register, input_closed)
 
-        words = gate.o
+        words, output = gate.o, engine.o
         if architecture.health:
             m.submodules.health = ResetInserter(sequencer.flush)(monitor := HealthMonitor(architecture.health))
             wiring.connect(m, words, monitor.i)
@@ -101,9 +103,18 @@ class Core(wiring.Component):
                 self.alarm.eq(monitor.alarm),
                 self.started.eq(monitor.started),
             ]
+            if design.noise_power:
+                m.d.comb += self.noise_alarm.eq(monitor.noise_alarm)
+            if architecture.quarantine:
+                m.submodules.quarantine = ResetInserter(sequencer.flush)(held := Quarantine(architecture.quarantine))
+                wiring.connect(m, output, held.i)
+                output = held.o
+                m.d.comb += [
+                    held.stretch_passed.eq(monitor.stretch_passed),
+                    sequencer.sending.eq(engine.sending | held.sending),
+                ]
         wiring.connect(m, words, engine.i)
 
-        output = engine.o
         m.d.comb += [
             self.out.valid.eq(output.valid),
             self.out.payload.eq(Mux(output.valid, output.payload, 0) if architecture.blanks_output else output.payload),
@@ -126,7 +137,7 @@ class Core(wiring.Component):
         if design.input_clock_mhz:
             drops = design.overflow == "drop"
             m.submodules.crossing = crossing = Crossing(
-                self.architecture.in_width, drops=drops, patience=self.architecture.source_patience
+                self.architecture.bus_width, drops=drops, patience=self.architecture.source_patience
             )
             wiring.connect(m, raw, crossing.i)
             raw = crossing.o
@@ -138,6 +149,10 @@ class Core(wiring.Component):
                 # they were taken under. After an alarm they end at the health tests, so they need no room.
                 permit, room = sequencer.has_seed, room | sequencer.alarm
                 closed, done = crossing.closed, crossing.closed & (crossing.empty | gate.exhausted)
+        if self.architecture.decimator:
+            m.submodules.decimator = ResetInserter(sequencer.flush)(decimator := Decimator(self.architecture.decimator))
+            wiring.connect(m, raw, decimator.i)
+            raw = decimator.o
         wiring.connect(m, raw, gate.i)
         m.d.comb += [gate.permit.eq(permit), gate.room.eq(room), sequencer.input_done.eq(done)]
         return closed

@@ -74,3 +74,20 @@ class BytePacker:
         bits = join((self.pending, bits))
         self.pending = bits[len(bits) // 8 * 8 :]
         return pack(bits)
+
+
+def unpack_samples(data: bytes, sample_bits: int) -> np.ndarray:
+    """`to_samples` for packed bytes, and much faster. The type is the narrowest unsigned one that fits."""
+    size, count = next(size for size in (1, 2, 4, 8) if sample_bits <= 8 * size), 8 * len(data) // sample_bits
+    if sample_bits == 8 * size:
+        return np.frombuffer(data, f"<u{size}", count)
+    if sample_bits > 57:
+        return to_samples(unpack(data), sample_bits)
+    # Eight samples fill `sample_bits` bytes, so every eighth begins at the same bit of a byte.
+    groups, padded = -(-count // 8), data + bytes(sample_bits + 8)
+    samples = np.empty((groups, 8), f"<u{size}")
+    for place in range(8):
+        byte, bit = divmod(place * sample_bits, 8)
+        words: np.ndarray = np.ndarray(groups, "<u4" if sample_bits <= 25 else "<u8", padded, byte, (sample_bits,))
+        samples[:, place] = words >> bit & (1 << sample_bits) - 1
+    return samples.ravel()[:count]

@@ -1,24 +1,11 @@
 """The repetition count and adaptive proportion tests, on whole raw samples, channel by channel."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from qrex.model.bits import Samples, join, no_bits, to_samples, unpack
+from qrex.model.alarm import Alarm
+from qrex.model.bits import Samples
 from qrex.model.cutoffs import STARTUP_SAMPLES, Cutoffs
-
-# Unpacked, a sample takes eight bytes, so large chunks are tested in pieces.
-_PIECE_BYTES = 1 << 16
-
-
-@dataclass(frozen=True, order=True)
-class Alarm:
-    #: The sample that tripped the test, counted from 0 over all channels.
-    sample: int
-    test: str
-
-    def __str__(self) -> str:
-        return f"the {self.test} test tripped at sample {self.sample:,}"
+from qrex.model.noise import NoiseMonitor
 
 
 class _Channel:
@@ -55,12 +42,11 @@ class _Channel:
 class HealthTests:
     """Online: chunks of any size find the same first alarm, which is sticky."""
 
-    def __init__(self, *, sample_bits: int, channels: int, cutoffs: Cutoffs) -> None:
-        self.sample_bits = sample_bits
+    def __init__(self, *, sample_bits: int, channels: int, cutoffs: Cutoffs, noise: NoiseMonitor | None = None) -> None:
+        self.sample_bits, self.noise = sample_bits, noise
         self.alarm: Alarm | None = None
         self._channels = [_Channel(cutoffs) for _ in range(channels)]
         self._seen = 0
-        self._partial = no_bits()
 
     @property
     def _passed(self) -> int:
@@ -73,13 +59,7 @@ class HealthTests:
     @property
     def trusted_bits(self) -> int:
         """The input before the sample that tripped a test."""
-        return self._passed * self.sample_bits + (0 if self.alarm else len(self._partial))
-
-    def feed_packed(self, data: bytes, length: int) -> None:
-        for start in range(0, len(data), _PIECE_BYTES):
-            bits = join((self._partial, unpack(data[start : start + _PIECE_BYTES])[: length - 8 * start]))
-            self._partial = bits[len(bits) - len(bits) % self.sample_bits :]
-            self.feed(to_samples(bits, self.sample_bits))
+        return self._passed * self.sample_bits
 
     def feed(self, samples: Samples) -> None:
         if self.alarm:
@@ -90,5 +70,8 @@ class HealthTests:
             for index, channel in enumerate(self._channels)
             for alarm in channel.feed(samples[(index - self._seen) % count :: count])
         ]
+        if self.noise:
+            self.noise.feed(samples)
+            alarms += [self.noise.alarm] if self.noise.alarm else []
         self._seen += len(samples)
         self.alarm = min(alarms, default=None)

@@ -62,14 +62,16 @@ class Claim:
     smoothing: Fraction
     tight: bool
     modified: bool
+    #: Bits by which the seed's min-entropy falls short of its length. Each doubles the blocks' error.
+    seed_deficit: Fraction = Fraction(0)
 
     def log2_block_error(self, shape: Shape) -> Fraction:
-        return -(self.min_entropy * shape.columns / self.sample_bits - shape.rows) / 2
+        return self.seed_deficit - (self.min_entropy * shape.columns / self.sample_bits - shape.rows) / 2
 
     def shape(self, block_samples: int, log2_error: Fraction) -> Shape:
         """The paper keeps half of a block's entropy; tight sizing keeps all that `log2_error` allows."""
         entropy = self.min_entropy * block_samples
-        rows = floor(entropy + 2 * log2_error) if self.tight else ceil(entropy / 2)
+        rows = floor(entropy + 2 * (log2_error - self.seed_deficit)) if self.tight else ceil(entropy / 2)
         return Shape(rows=rows, columns=self.sample_bits * block_samples, modified=self.modified)
 
     @property
@@ -125,7 +127,7 @@ class Sizes:
 
 def equal_blocks(claim: Claim, block_samples: int | None) -> Sizes:
     """Algorithm 1."""
-    paper = ceil(4 / claim.min_entropy * log2(claim.samples / claim.epsilon))
+    paper = ceil(4 / claim.min_entropy * (log2(claim.samples / claim.epsilon) + claim.seed_deficit))
     allowed = log2(claim.allowance)
     # Rounding m up can carry a block of one sample past ε; the next size mends that.
     for n in count(block_samples or paper):

@@ -15,8 +15,8 @@ class Comparison:
     problems: list[str] = field(default_factory=list)
 
 
-def compare(beats: list[Beat], got: Bits, *, out_width: int, drained: bool) -> Comparison:
-    """Unless the core has `drained`, its output may end early."""
+def compare(beats: list[Beat], got: Bits, *, out_width: int, drained: bool, owed: int = 0) -> Comparison:
+    """Unless the core has `drained`, its output may end early. Even then it may hold back `owed` bits."""
     found, at = Comparison(), 0
     for number, (lane, block) in enumerate(pair for beat in beats for pair in enumerate(beat.blocks)):
         part = got[at : at + len(block)]
@@ -28,7 +28,7 @@ def compare(beats: list[Beat], got: Bits, *, out_width: int, drained: bool) -> C
             )
         found.blocks += len(part) == len(block)
         at += len(block)
-    if len(got) > at or (drained and len(got) != at - at % out_width):
+    if len(got) > at or (drained and len(got) < at - at % out_width - owed):
         found.problems.append(f"the core output {len(got)} bits, and the model {at - at % out_width}")
     return found
 

@@ -7,6 +7,7 @@ import numpy as np
 from qrex.design.health import health_tests
 from qrex.model.bits import Bits, join, no_bits, to_samples
 from qrex.model.cutoffs import STARTUP_SAMPLES
+from qrex.model.decimation import decimated
 from qrex.model.golden import BlockExtractor
 from qrex.model.sizing import Sizes
 from qrex.plan.architecture import Architecture
@@ -18,6 +19,8 @@ class Beat:
     blocks: list[Bits]
     #: Counts the seeds, so that a budget can be checked for each.
     seed_number: int
+    #: The input that had passed the gate when the beat was whole.
+    end: int
 
 
 class Expectation:
@@ -34,8 +37,9 @@ class Expectation:
     def restart(self) -> None:
         """What clearing an alarm does."""
         self.beats: list[Beat] = []
-        self.health = health_tests(self.design) if self.design.health else None
-        self._received = 0
+        self.health = self.architecture.health and health_tests(self.design, self.architecture.health.noise)
+        # Bits that have passed the decimator, those that it kept and still holds, and those past the gate.
+        self._offered, self._kept, self._received = 0, no_bits(), 0
         # Input past the gate that has not been hashed, and the blocks of a beat that is not whole.
         self._pending = no_bits()
         self._partial_beat: list[Bits | None] = []
@@ -62,6 +66,18 @@ class Expectation:
         return bool(self.health and self.health.alarm)
 
     @property
+    def noise_alarm(self) -> bool:
+        """Whether the noise monitor tripped on the word that raised the alarm."""
+        noise, word = self.health and self.health.noise, self.architecture.in_width // self.design.sample_bits
+        return bool(noise and noise.alarm and noise.alarm.sample // word == self._trusted // self.architecture.in_width)
+
+    @property
+    def vouched(self) -> int:
+        """The input whose own stretch and the next have passed the noise monitor."""
+        stretch = self.architecture.stretch_bits
+        return max(0, self._trusted // stretch - 1) * stretch
+
+    @property
     def _trusted(self) -> int:
         """The input before the word that tripped a test."""
         trusted = self.health.trusted_bits if self.health else self._received
@@ -81,11 +97,16 @@ class Expectation:
         assert architecture.budget_beats is not None
         left = (architecture.budget_beats - self.beats_this_seed) * architecture.beat_bits
         left -= self._received % architecture.beat_bits
-        return min(len(self.queued), left + -left % architecture.in_width)
+        kept, frame = self._received + left + -left % architecture.in_width, self.design.frame_bits
+        offered = kept + (kept - 1) // frame * frame * (self.design.decimation - 1)
+        return min(len(self.queued), offered + -offered % architecture.bus_width - self._offered)
 
     def accept(self, bits: Bits) -> None:
         self.queued = join((self.queued, bits))
         bits, self.queued = np.split(self.queued, [self._passing()])
+        kept = decimated(bits, frame_bits=self.design.frame_bits, factor=self.design.decimation, start=self._offered)
+        self._offered, kept = self._offered + len(bits), join((self._kept, kept))
+        bits, self._kept = np.split(kept, [len(kept) - len(kept) % self.architecture.in_width])
         if self.health and len(bits):
             self.health.feed(to_samples(bits, self.design.sample_bits))
         self._received += len(bits)
@@ -96,7 +117,10 @@ class Expectation:
             self.beats_this_seed += len(bits) // self.architecture.in_width
             if self.started:
                 trusted = self._pending[: max(0, len(self._pending) - self._received + self._trusted)]
-                self.beats.append(Beat(self.model.feed_blocks(trusted), self.seed_number))
+                end, first = self._received - len(self._pending) - len(self.model.pending), self.model.blocks
+                for number, block in enumerate(self.model.feed_blocks(trusted), first):
+                    end += self.design.sizes.shape(number).columns
+                    self.beats.append(Beat([block], self.seed_number, end))
                 self._pending = no_bits()
 
     def _hash_equal_blocks(self) -> None:
@@ -108,6 +132,7 @@ class Expectation:
             self._partial_beat.append(self.model.feed_blocks(block)[0] if self.model and trusted else None)
             if len(self._partial_beat) == self.architecture.lanes:
                 blocks = [block for block in self._partial_beat if block is not None]
-                self.beats.append(Beat(blocks if len(blocks) == len(self._partial_beat) else [], self.seed_number))
+                blocks = blocks if len(blocks) == len(self._partial_beat) else []
+                self.beats.append(Beat(blocks, self.seed_number, self._received - len(self._pending)))
                 self._partial_beat = []
                 self.beats_this_seed += 1

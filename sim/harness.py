@@ -6,9 +6,10 @@ from typing import TextIO
 import numpy as np
 
 from qrex.design.design import Design
-from qrex.design.seeds import public_bits
+from qrex.design.stand_in import stand_in_bits
 from qrex.hdl.axi import AxiCore
 from qrex.model.bits import Bits, join
+from qrex.model.decimation import decimated_length
 from qrex.model.exact import ceil_div
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.sim import amaranth_backend, simulators, verilog_backend
@@ -54,8 +55,9 @@ def cosimulate(
 
 
 def block_lengths(design: Design, input_bits: int) -> tuple[int, int, int]:
-    """The whole blocks in so much input, within the budget: their number, input bits and output bits."""
+    """The whole blocks in so much input, within the budget: their number, bits hashed and bits output."""
     sizes = design.sizes
+    input_bits = decimated_length(input_bits, frame_bits=design.frame_bits, factor=design.decimation)
     if design.extractor == "eq":
         blocks = min(input_bits // design.columns, sizes.budget or input_bits)
         return blocks, blocks * design.columns, blocks * design.rows
@@ -67,7 +69,8 @@ def block_lengths(design: Design, input_bits: int) -> tuple[int, int, int]:
 
 def input_for(design: Design, blocks: int) -> int:
     """The bits of input in the first `blocks` blocks, within the budget."""
-    return design.sizes.input_bits(min(blocks, design.sizes.budget or blocks))
+    kept = design.sizes.input_bits(min(blocks, design.sizes.budget or blocks))
+    return kept + (kept - 1) // design.frame_bits * design.frame_bits * (design.decimation - 1) if kept else 0
 
 
 def hash_stream(
@@ -92,11 +95,20 @@ def hash_stream(
         if (enough := enough + architecture.lanes) >= (source.sizes.budget or enough + 1):
             break
     length = max(len(raw), input_for(source, enough + -enough % architecture.lanes))
-    length += -length % architecture.in_width
-    stimulus = Stimulus(architecture.in_width).stall(seed=stall, data=stall, output=stall)
+    length += -length % (architecture.in_width * source.decimation)
+    stimulus = Stimulus(architecture.bus_width).stall(seed=stall, data=stall, output=stall)
     if source.engine != "fixed":
         stimulus.seed(np.pad(seed, (0, -len(seed) % 32)))
-    stimulus.data(join((raw, public_bits("filler", length - len(raw)))))
+    stimulus.data(
+        join(
+            (
+                raw,
+                stand_in_bits(source, "filler", length - len(raw) + len(raw) % source.frame_bits)[
+                    len(raw) % source.frame_bits :
+                ],
+            )
+        )
+    )
     result = cosimulate(design, stimulus, backend, vcd)
     if dropped := result.status.get("dropped_blocks"):
         # Which blocks were dropped is not known, so cut off as many as the filler could have made.

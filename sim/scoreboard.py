@@ -109,7 +109,7 @@ class _Reading:
 
     def _catch_up(self, *, at_boundary: bool = False) -> None:
         """At a clear or a new seed, words that a restarted clock brought too late may belong to what follows."""
-        width, expectation = self.architecture.in_width, self.expectation
+        width, expectation = self.architecture.bus_width, self.expectation
         late = min(self.late_words, self.words_taken - self.words_modelled)
         until = self.words_taken - (self._choose(late) if at_boundary else 0)
         expectation.accept(self.stimulus.data_bits[self.words_modelled * width : until * width])
@@ -213,6 +213,7 @@ class _Reading:
             "seed_refused": self.seed_refused,
             "alarm": expectation.alarm and not self.clear_asked,
             "started": expectation.started,
+            "noise_alarm": expectation.noise_alarm,
         }
         if not self.drops:
             wanted["exhausted"] = expectation.exhausted
@@ -220,7 +221,7 @@ class _Reading:
             if self.status.get(name, value) != value:
                 self.complain(f"{name} ends as {self.status[name]}, and should be {int(value)}")
         stopped = not expectation.model or expectation.exhausted or expectation.alarm or self.status.get("overrun")
-        if self.words_taken * self.architecture.in_width < len(self.stimulus.data_bits) and not stopped:
+        if self.words_taken * self.architecture.bus_width < len(self.stimulus.data_bits) and not stopped:
             self.complain(f"the core stopped taking input after {self.words_taken} words")
 
     def _compare(self, *, drained: bool) -> None:
@@ -228,9 +229,15 @@ class _Reading:
         self.outputs = []
         self.compared.append(got)
         beats = self.expectation.beats if self.expectation.started else []
+        held, owed = bool(self.design.hold_output), 0
+        if held:
+            beats, owed = (
+                [beat for beat in beats if beat.end <= self.expectation.vouched],
+                self.architecture.backlog_bits,
+            )
         if self.drops:
-            beats = self._not_dropped(beats, got, drained=drained)
-        found = compare(beats, got, out_width=self.architecture.out_width, drained=drained)
+            beats = self._not_dropped(beats, got, drained=drained and not held)
+        found = compare(beats, got, out_width=self.architecture.out_width, drained=drained, owed=owed)
         self.blocks += found.blocks
         for problem in found.problems:
             self.complain(f"{problem}, by clock {self.cycle}", timed=False)

@@ -130,7 +130,7 @@ def test_a_missing_tool_is_named(qrex, monkeypatch):
 
 @pytest.mark.parametrize("name", ["new.bin", "new.hex", "new.bits"])
 def test_seeds_are_fresh_private_and_readable(qrex, name):
-    assert qrex(f"seed -o {name} --json").json == {"seed_bits": 662}
+    assert qrex(f"seed -o {name} --json").json == {"seed_bits": 662, "warnings": []}
     first = Path(name).read_bytes()
     qrex(f"seed -o {name}")
     assert first != Path(name).read_bytes()
@@ -211,8 +211,9 @@ def piped(line, **streams):
 
 
 def test_pipes(qrex):
+    raw = SimulatedHomodyne().capture(100_000).astype("<i2").tobytes()
     process = piped("extract - --seed seed.bin -o - --preset paper", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-    assert process.communicate(RAW * 5)[0] == Extractor(Design.paper(), SEED).feed(RAW * 5)
+    assert process.communicate(raw)[0] == Extractor(Design.paper(), SEED).feed(raw)
 
 
 def test_a_closed_pipe_ends_cleanly():

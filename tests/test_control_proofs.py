@@ -25,7 +25,9 @@ from scenarios import design_of
 from qrex import Core
 from qrex.hdl.axi import AxiCore
 from qrex.hdl.engines.equal_blocks import EqualBlocksEngine
-from qrex.hdl.health import AdaptiveProportion, HealthMonitor, RepetitionCount
+from qrex.hdl.health.monitor import HealthMonitor
+from qrex.hdl.health.proportion import AdaptiveProportion
+from qrex.hdl.health.repetition import RepetitionCount
 from qrex.hdl.parts import crossing
 from qrex.hdl.parts.fifo import _Slice
 from qrex.hdl.seed_buffer import SeedBuffer

@@ -53,7 +53,7 @@ def test_pytest_tests_the_clone_beside_another_qrex(tmp_path, links):
         ("hdl/parts/fifo.py", "from qrex.hdl.lanes import lane", "Within the hardware too"),
         ("qrex/plan/parts.py", "from qrex.plan import lanes, architecture", "No circles"),
         ("hdl/gate.py", "from qrex.model import golden", "that checks it"),
-        ("hdl/health.py", "from qrex.model import health", "are its own"),
+        ("hdl/health/monitor.py", "from qrex.model import health", "are its own"),
         ("qrex/design/names.py", "import amaranth", "load Amaranth"),
     ],
 )

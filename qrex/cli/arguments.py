@@ -45,7 +45,8 @@ _GUIDES = {
     "synth": _Guide("--design core/design.toml", ("lanes", "engine", "device", "clock_mhz")),
     "build": _Guide("capture.npy --design source.toml --device xc7z020 -o core", _CORE),
     "entropy": _Guide(
-        "on.npy off.npy --sample-bits 12 --penalty 1 -o source.toml", ("sample_bits", "sample_rate", "lifetime")
+        "on.npy off.npy --sample-bits 12 --penalty 1 -o source.toml --report source.html",
+        ("sample_bits", "channels", "decimate", "sample_rate", "lifetime"),
     ),
     "bitstream": _Guide("--board ulx3s-85f --sample-bits 8 --min-entropy 4 -o board", (*_SOURCE, "lanes", "engine")),
     "hil": _Guide("capture.bin --design board/design.toml --port /dev/ttyUSB0"),
@@ -124,6 +125,10 @@ def _capture_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--column", help="heading or number (from 1) of the codes; a list interleaves channels")
 
 
+def _guard_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-guard", action="store_true", help="go on even if the data contradicts its min-entropy")
+
+
 def _output_order(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output-order", choices=["lsb", "msb"], default="lsb", help="the bit of each output byte that comes first"
@@ -135,6 +140,7 @@ def _simulation_options(parser: argparse.ArgumentParser, blocks: str) -> None:
     parser.add_argument("--backend", choices=["amaranth", "verilator", "icarus"], default="amaranth")
     parser.add_argument("--blocks", type=_positive, metavar="N", help=f"blocks to simulate (default: {blocks})")
     parser.add_argument("--stall", type=_percent, default=0, metavar="PERCENT", help="pause each stream at random")
+    _guard_option(parser)
     _seed_options(parser, "the seed (default: a fresh one for a capture, a public one for the simulated source)")
     _capture_options(parser)
 
@@ -171,6 +177,21 @@ def _entropy_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--penalty", type=float, metavar="BITS", help="entropy lost to the ADC's non-linearity")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write a design file with the result")
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE", help="write an HTML page with the spectra and each check"
+    )
+    parser.add_argument(
+        "--gain-drift",
+        default="3",
+        metavar="PERCENT",
+        help="how far the gain may differ between the captures (default 3)",
+    )
+    parser.add_argument(
+        "--power-tolerance",
+        default="10",
+        metavar="PERCENT",
+        help="how far the laser's noise may move in use (default 10)",
+    )
     _capture_options(parser)
 
 
@@ -207,7 +228,7 @@ def parser() -> argparse.ArgumentParser:
     sub = command("extract", "extract random bits in software", "IN --seed FILE -o OUT")
     sub.add_argument("input", metavar="IN", help="a capture, or - for standard input")
     sub.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or - for standard output")
-    sub.add_argument("--no-guard", action="store_true", help="go on even if the data contradicts its min-entropy")
+    _guard_option(sub)
     _output_order(sub)
     _seed_options(sub, "the seed, from `qrex seed`")
     _capture_options(sub)
@@ -245,6 +266,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--timeout", type=float, default=2, metavar="SECONDS", help="wait for an answer (default 2)")
     sub.add_argument("--blocks", type=_positive, metavar="N", help="blocks to send (default: all of IN)")
     sub.add_argument("-o", "--output", metavar="OUT", help="write the board's output, if it all matches")
+    _guard_option(sub)
     _output_order(sub)
     _seed_options(sub, "the seed (default: a fresh one for a capture, a public one for the simulated source)")
     _capture_options(sub)

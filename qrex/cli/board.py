@@ -11,12 +11,14 @@ from qrex.boards import project
 from qrex.boards.catalog import BOARDS
 from qrex.boards.host import hash_on_board
 from qrex.boards.top import design_for
+from qrex.cli.captures import MOST_SIMULATED_BITS, capture_to_check
 from qrex.cli.console import Outcome, notice, step
+from qrex.cli.designs import design_from
 from qrex.cli.hardware import hardware_design, routing_rows, write_export
-from qrex.cli.inputs import bit_sink, design_from, seed_for_checking
+from qrex.cli.inputs import bit_sink, check_output_file
 from qrex.cli.plan import describe, warn_about
-from qrex.cli.simulate import MOST_SIMULATED_BITS, capture_to_check, check_output_file
-from qrex.errors import QrexError
+from qrex.cli.seeds import seed_for_checking
+from qrex.errors import CheckFailed, QrexError
 from qrex.files import check_directory
 from qrex.model.bits import pack
 from qrex.model.golden import BlockExtractor
@@ -75,14 +77,18 @@ def bitstream(args: Namespace) -> Outcome:
 
 def hil(args: Namespace) -> Outcome:
     design = design_from(args, own_data=bool(args.input))
-    if design.extractor != "eq" or design.health:
-        raise QrexError("the UART design runs Algorithm 1 without health tests; give its design.toml as --design")
+    if design.extractor != "eq" or design.health or design.decimation > 1:
+        raise QrexError(
+            "the UART design runs Algorithm 1 without health tests or decimation; give its design.toml as --design"
+        )
     if not (isfinite(args.timeout) and 0 < args.timeout <= 3600):
         raise QrexError(f"--timeout {args.timeout} must be above 0 and at most 3600 seconds")
     check_output_file(args, args.output)
     seed = seed_for_checking(args, design)
     length = input_for(design, args.blocks or 64) if args.blocks or not args.input else MOST_SIMULATED_BITS + 1
-    raw = capture_to_check(args, design, min(length, MOST_SIMULATED_BITS + 1))
+    raw, refusal = capture_to_check(args, design, seed, min(length, MOST_SIMULATED_BITS + 1), guarded=bool(args.output))
+    if refusal:
+        raise CheckFailed(refusal)
     with step(f"sending {len(raw) // design.columns:,} blocks to {args.port}"):
         answer = hash_on_board(args.port, design, seed, raw, args.timeout)
     wrong = (answer != BlockExtractor(design.sizes, seed).feed(raw)).reshape(-1, design.rows)

@@ -5,18 +5,19 @@ from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from qrex.cli.console import Outcome, notice
+from qrex.cli.captures import capture_to_check
+from qrex.cli.console import WARNINGS, Outcome
+from qrex.cli.designs import design_from
 from qrex.cli.hardware import exported, require_synthesis, synthesis, write_export
-from qrex.cli.inputs import design_from, seed_for_checking
 from qrex.cli.plan import describe
-from qrex.cli.simulate import capture_to_check, cosimulation, default_length
-from qrex.entropy.guard import EntropyGuard
-from qrex.errors import CheckFailed
+from qrex.cli.seeds import seed_for_checking
+from qrex.cli.simulate import cosimulation, default_length
 from qrex.files import check_directory
 from qrex.model.bits import pack, pack_padded
+from qrex.model.decimation import decimated
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.sim import simulators
-from qrex.software.extractor import Extractor
+from qrex.software.guarded import GuardedExtractor
 from qrex.toolchain.report import report
 
 _PLOTTED_BITS = 1 << 23
@@ -29,14 +30,7 @@ def build(args: Namespace) -> Outcome:
     simulators.require(args.backend)
     require_synthesis(args, design)
     seed, length = seed_for_checking(args, design), default_length(args, design)
-    raw = capture_to_check(args, design, max(length, _PLOTTED_BITS))
-    warnings = []
-    if args.input and design.min_entropy:
-        try:
-            EntropyGuard(design).check(pack(raw))
-        except CheckFailed as error:
-            notice(f"warning: {error}")
-            warnings.append(f"The claim below is unfounded, because {error}.")
+    raw, refusal = capture_to_check(args, design, seed, max(length, _PLOTTED_BITS), guarded=True)
 
     core = exported(design)
     write_export(args, core.files)
@@ -47,17 +41,22 @@ def build(args: Namespace) -> Outcome:
     synthesized = synthesizing.result()
 
     figures = core.manifest | planned.figures | simulated.figures | synthesized.figures
-    figures["report"] = str(args.output / "report.html")
+    figures |= {"report": str(args.output / "report.html"), "guard": refusal, "warnings": list(WARNINGS)}
+    extractor = GuardedExtractor(design, pack_padded(seed), guarded=False)
     page = report(
         design,
         figures,
         source=args.input and Path(args.input).name,
-        raw=raw,
-        extracted=Extractor(design, pack_padded(seed)).feed(pack(raw)),
-        warnings=warnings,
+        raw=decimated(raw, frame_bits=design.frame_bits, factor=design.decimation),
+        extracted=extractor.feed(pack(raw)) + extractor.finish(),
+        warnings=WARNINGS,
     )
     write_export(
         args, {"report.html": page.encode(errors="replace"), "summary.json": json.dumps(figures, indent=2) + "\n"}
     )
     rows = [*planned.rows, *simulated.rows, *synthesized.rows, ("Written", f"{args.output}; open {figures['report']}")]
-    return Outcome(figures, rows, simulated.failures + synthesized.failures)
+    return Outcome(
+        figures,
+        rows,
+        ([f"the claim is unfounded, because {refusal}"] if refusal else []) + simulated.failures + synthesized.failures,
+    )

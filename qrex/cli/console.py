@@ -27,6 +27,16 @@ def notice(message: str) -> None:
     print(f"qrex: {message}\n", end="", file=sys.stderr, flush=True)
 
 
+#: Every warning of this run, for --json.
+WARNINGS: list[str] = []
+
+
+def warn(message: str) -> None:
+    if message not in WARNINGS:
+        WARNINGS.append(message)
+        notice(f"warning: {message}")
+
+
 def table(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

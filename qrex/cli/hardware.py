@@ -4,7 +4,8 @@ from argparse import Namespace
 from collections.abc import Mapping
 
 from qrex.cli.console import Outcome, step
-from qrex.cli.inputs import design_from, protect_inputs
+from qrex.cli.designs import design_from
+from qrex.cli.inputs import protect_inputs
 from qrex.cli.plan import area_rows, describe, warn_about
 from qrex.design.design import Design
 from qrex.devices.area import RESOURCES, Area

@@ -6,81 +6,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-from qrex.cli.arguments import DESIGN_FIELDS
 from qrex.cli.console import notice
-from qrex.design import design_file
-from qrex.design.design import PAPER_SOURCE, Design
-from qrex.design.seeds import fresh_seed, public_seed, seed_bits, to_paper_order
 from qrex.errors import QrexError
-from qrex.files import whole_file
+from qrex.files import check_directory, whole_file
 from qrex.formats.reader import Reader
-from qrex.formats.seed_files import read_seed_file
-from qrex.model import exact, homodyne
-from qrex.model.bits import Bits, from_samples, pack_padded, reverse_in_bytes
-from qrex.plan.instrument import fit
-
-#: A flag that replaces these options of a design file, since both say the same thing.
-_REPLACES = {"samples": ["lifetime"], "lifetime": ["samples"], "matrix": ["block_samples", "sizing"]}
-
-
-def design_options(args: Namespace) -> dict[str, Any]:
-    given = {field.name: value for field in DESIGN_FIELDS if (value := getattr(args, field.name)) is not None}
-    options = design_file.read_options(args.design) if args.design else {}
-    for name in given:
-        for replaced in _REPLACES.get(name, ()):
-            options.pop(replaced, None)
-    if given.get("engine", "fixed") != "fixed" or getattr(args, "seed", None):
-        options.pop("fixed_seed", None)
-    return {**options, **(PAPER_SOURCE if args.preset else {}), **given}
-
-
-def design_from(args: Namespace, *, own_data: bool = False, **defaults: Any) -> Design:
-    """With `own_data`, the source must be declared: the paper's min-entropy describes no real capture."""
-    options = {**defaults, **design_options(args)}
-    if "min_entropy" not in options and "matrix" not in options:
-        if args.design:
-            raise QrexError(f"{args.design} declares no source: it needs min_entropy, or matrix")
-        if own_data or "sample_rate" in options:
-            raise QrexError(
-                "declare your source with --min-entropy (`qrex entropy` estimates it) or --design; "
-                "or use --preset paper, or --matrix for no security claim"
-            )
-        if str(options.get("sample_bits", 16)) != "16":
-            raise QrexError(
-                f"the paper's min-entropy is for 16-bit samples; give --min-entropy for {options['sample_bits']}"
-            )
-        options = {**PAPER_SOURCE, **options}
-    design = fit(Design(**options))
-    if design.engine == "fixed" and getattr(args, "seed", None):
-        design = design.replace(fixed_seed=pack_padded(read_seed(args, design)))
-    error = design.sizes.log2_epsilon
-    if error is not None and error > exact.log2(design.epsilon):
-        notice(f"warning: smoothing raises the error to 2^{float(error):.2f}, which is above epsilon")
-    return design
-
-
-def read_seed(args: Namespace, design: Design) -> Bits:
-    """The seed named by --seed, in the paper's order."""
-    seed = read_seed_file(args.seed, design.seed_bits, args.seed_format, notice)
-    return to_paper_order(seed, design.sizes.first, args.seed_order)
-
-
-def known_seed(args: Namespace, design: Design) -> Bits | None:
-    if design.fixed_seed:
-        return seed_bits(design.fixed_seed, design.seed_bits)
-    return read_seed(args, design) if args.seed else None
-
-
-def seed_for_checking(args: Namespace, design: Design) -> Bits:
-    """A check needs no seed from the user, but bits from a real capture must not rest on a public one."""
-    if (seed := known_seed(args, design)) is not None:
-        return seed
-    if args.input:
-        notice("no --seed given: using a fresh one, which is not kept")
-    length = design.seed_bits
-    return seed_bits(fresh_seed(length) if args.input else public_seed("simulation", length), length)
+from qrex.model.bits import reverse_in_bytes
 
 
 def reader_for(args: Namespace, sample_bits: int, channels: int) -> Reader:
@@ -101,18 +33,6 @@ def opened(name: str) -> Iterator[BinaryIO]:
         return
     with open(name, "rb") as file:
         yield file
-
-
-def raw_bits(args: Namespace, design: Design, length: int) -> Bits:
-    """Up to `length` bits of the capture, or of the simulated source if there is none."""
-    if args.input:
-        with opened(args.input) as file:
-            return reader_for(args, design.sample_bits, design.channels).bits(file, args.input, length)
-    notice(homodyne.NOTICE)
-    samples = exact.ceil_div(length, design.sample_bits)
-    return from_samples(
-        homodyne.SimulatedHomodyne(sample_bits=design.sample_bits).capture(samples), design.sample_bits
-    )[:length]
 
 
 def protect_inputs(args: Namespace, *outputs: str | Path | None) -> None:
@@ -146,3 +66,12 @@ def bit_sink(name: str, order: str = "lsb") -> Iterator[BitSink]:
         return
     with whole_file(Path(name), secret=True) as file:
         yield BitSink(file, order)
+
+
+def check_output_file(args: Namespace, *names: str | Path | None) -> None:
+    protect_inputs(args, *names)
+    for path in (Path(name) for name in names if name and name != "-"):
+        if path.is_dir() or not path.resolve().parent.is_dir():
+            raise QrexError(f"cannot write {path}: it is a directory, or its directory does not exist")
+        if not path.exists():
+            check_directory(path.parent)

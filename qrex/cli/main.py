@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from qrex.cli.arguments import parser
-from qrex.cli.console import Outcome, notice, table
+from qrex.cli.console import WARNINGS, Outcome, notice, table
 from qrex.errors import CheckFailed, QrexError
 
 _MODULES = {"generate": "hardware", "synth": "hardware", "bitstream": "board", "hil": "board", "sim": "simulate"}
@@ -23,7 +23,11 @@ def _run(argv: Sequence[str]) -> int:
         raise QrexError("-o - and --json both need standard output; write the bits to a file")
     module = import_module(f".{_MODULES.get(args.command, args.command)}", __package__)
     outcome: Outcome = getattr(module, args.command)(args)
-    text = json.dumps(outcome.figures, indent=2) if args.json else table(outcome.rows) + outcome.appendix
+    text = (
+        json.dumps(outcome.figures | {"warnings": WARNINGS}, indent=2)
+        if args.json
+        else table(outcome.rows) + outcome.appendix
+    )
     print(text, file=sys.stderr if piped else sys.stdout, flush=True)
     for failure in outcome.failures:
         notice(f"failed: {failure}")
@@ -39,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.filterwarnings("ignore", ".*created but never used")
         for stream in (sys.stdout, sys.stderr):
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    WARNINGS.clear()
     try:
         return _run(argv)
     except BrokenPipeError:
@@ -54,5 +59,5 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
         notice(f"error: {message}")
         if "--json" in argv:
-            print(json.dumps({"error": message}))
+            print(json.dumps({"error": message, "warnings": WARNINGS}))
         return 1 if isinstance(error, CheckFailed) else 2

@@ -3,8 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
-from qrex.cli.console import Outcome, Rows, notice, table
-from qrex.cli.inputs import design_from, design_options
+from qrex.cli.console import Outcome, Rows, table, warn
+from qrex.cli.designs import design_from, merged_options
+from qrex.design.cautions import ASSUMED_SOURCES
 from qrex.design.design import Design
 from qrex.design.numbers import SECONDS
 from qrex.devices.area import RESOURCES, Area
@@ -38,6 +39,19 @@ def area_rows(area: Area, device: Device, label: str) -> Rows:
     ]
 
 
+def _origin(design: Design) -> str:
+    return f"assumed, for {ASSUMED_SOURCES[design.assumed_source]}" if design.assumed_source else "as declared"
+
+
+def _noise_row(architecture: Architecture, figures: dict[str, Any]) -> tuple[str, str]:
+    if not (noise := figures.get("noise_monitor")):
+        return "Noise monitor", "in `extract` only; --health adds it to the core"
+    exposure = f"up to {noise['bits_before_trip']:,} bits can leave before it trips, which --hold-output prevents"
+    if architecture.design.hold_output:
+        exposure = "output is held back until it has passed"
+    return "Noise monitor", f"judges each {noise['stretch_samples']:,} samples of a channel; {exposure}"
+
+
 def _algorithm_rows(design: Design, figures: dict[str, Any]) -> Rows:
     algorithm = "Algorithm 1, equal blocks" if design.extractor == "eq" else f"Algorithm 2, growing by {design.growth}"
     rows = [("Extractor", f"{algorithm}, {design.gadget} gadget")]
@@ -46,14 +60,17 @@ def _algorithm_rows(design: Design, figures: dict[str, Any]) -> Rows:
         rows += [("Matrix", matrix), ("Error", "no security claim: the matrix was given outright")]
     else:
         rows += [
-            ("Source", f"{figures['min_entropy']:g} bits of min-entropy in {design.sample_bits}, as declared"),
+            ("Source", f"{figures['min_entropy']:g} bits of min-entropy in {design.sample_bits}, {_origin(design)}"),
             ("Matrix", f"{matrix}: {figures['block_samples']} samples, {figures['entropy_kept']:.0%} of their entropy"),
             (
                 "Error",
                 f"2^{figures['log2_epsilon_block']:.2f} a block, 2^{figures['log2_epsilon']:.2f} over a seed's life",
             ),
         ]
-    rows.append(("Seed", f"{design.seed_bits:,} bits"))
+    deficit = f", up to {to_text(design.seed_deficit)} of them short of uniform" if design.seed_deficit else ""
+    rows.append(("Seed", f"{design.seed_bits:,} bits{deficit}"))
+    if design.decimation > 1:
+        rows.append(("Decimation", f"one sample in {design.decimation} of each channel is used"))
     if "first_output_bits" in figures:
         rows.append(("First outputs", ", ".join(map(str, figures["first_output_bits"])) + " bits"))
     if health := figures.get("health"):
@@ -66,7 +83,7 @@ def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
     design = architecture.design
     rows = [
         *architecture.description,
-        ("Buses", f"{architecture.in_width:,} bits in, {architecture.out_width:,} bits out"),
+        ("Buses", f"{architecture.bus_width:,} bits in, {architecture.out_width:,} bits out"),
         (
             "Rate",
             f"{figures['output_gbps']:.5g} Gb/s out of {figures['input_gbps']:.5g} Gb/s in, "
@@ -75,7 +92,9 @@ def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
     ]
     if (ceiling := design.target.input_ceiling_gbps) and figures["input_gbps"] > ceiling:
         rows.append(("Input ceiling", f"the chip's transceivers receive {ceiling} Gb/s at most"))
-    if bits := architecture.input_bits_a_seed:
+    if design.noise_power:
+        rows.append(_noise_row(architecture, figures))
+    if bits := figures["input_bits_per_seed"]:
         rate = architecture.rates[0]
         if design.sample_rate:
             rate = min(rate, design.sample_rate * design.channels * design.sample_bits)
@@ -86,13 +105,13 @@ def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
 def warn_about(architecture: Architecture) -> None:
     design = architecture.design
     if shortages := design.target.shortages(architecture.area):
-        notice(f"warning: by estimate this does not fit the {design.device}: it runs out of {' and '.join(shortages)}")
+        warn(f"by estimate this does not fit the {design.device}: it runs out of {' and '.join(shortages)}")
     elif architecture.pressure > 1:
-        notice(f"warning: by estimate this fills the {design.device} beyond the ceiling of {to_text(design.ceiling)}%")
+        warn(f"by estimate this fills the {design.device} beyond the ceiling of {to_text(design.ceiling)}%")
     arriving = (design.sample_rate or 0) * design.channels * design.sample_bits
     if arriving > architecture.rates[0]:
-        notice(
-            f"warning: the source delivers {float(arriving) / 1e9:.4g} Gb/s, "
+        warn(
+            f"the source delivers {float(arriving) / 1e9:.4g} Gb/s, "
             f"and this core takes only {float(architecture.rates[0]) / 1e9:.4g} Gb/s"
         )
 
@@ -124,7 +143,7 @@ def plan(args: Namespace) -> Outcome:
         architecture = architecture_of(design)
     except QrexError as error:
         # Software takes larger and endless blocks, so their plan is of use unless hardware was asked for.
-        if design_options(args).keys() & {
+        if merged_options(args).keys() & {
             "lanes",
             "engine",
             "splits",

@@ -3,7 +3,8 @@
 from argparse import Namespace
 
 from qrex.cli.console import Outcome
-from qrex.cli.inputs import bit_sink, design_from, protect_inputs
+from qrex.cli.designs import design_from
+from qrex.cli.inputs import bit_sink, protect_inputs
 from qrex.design.seeds import fresh_seed, seed_bits
 from qrex.formats.seed_files import seed_file_content
 

@@ -3,24 +3,26 @@
 import io
 from argparse import Namespace
 from contextlib import ExitStack
-from pathlib import Path
 
+from qrex.cli.captures import MOST_SIMULATED_BITS, capture_to_check
 from qrex.cli.console import Outcome, notice, step
+from qrex.cli.designs import design_from
 from qrex.cli.hardware import exported
-from qrex.cli.inputs import bit_sink, design_from, protect_inputs, raw_bits, seed_for_checking
+from qrex.cli.inputs import bit_sink, check_output_file
+from qrex.cli.seeds import seed_for_checking
 from qrex.design.design import Design
-from qrex.errors import QrexError
-from qrex.files import check_directory, whole_file
+from qrex.errors import CheckFailed, QrexError
+from qrex.files import whole_file
 from qrex.model.bits import Bits, pack
+from qrex.model.decimation import decimated_length
 from qrex.model.exact import ceil_div
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.sim import simulators
 from qrex.sim.harness import block_lengths, hash_stream, input_for
 from qrex.toolchain.export import Export
 
-# A simulation keeps its whole input and output in memory, a byte to a bit.
-MOST_SIMULATED_BITS = 1 << 29
 _BEATS = 32
+_CORE_ALARMS = ("the repetition count", "the adaptive proportion")
 
 
 def default_length(args: Namespace, design: Design) -> int:
@@ -30,16 +32,10 @@ def default_length(args: Namespace, design: Design) -> int:
         return min(input_for(design, args.blocks), MOST_SIMULATED_BITS + 1)
     beats = max(2, min(_BEATS, 512 // architecture.slices), ceil_div(2 * architecture.out_width, design.rows))
     startup = architecture.health.startup_words * architecture.in_width if architecture.health else 0
-    return max(input_for(design, beats * architecture.lanes), 2 * startup)
-
-
-def capture_to_check(args: Namespace, design: Design, length: int) -> Bits:
-    raw = raw_bits(args, design, length)
-    if len(raw) > MOST_SIMULATED_BITS:
-        raise QrexError(f"a check takes at most {MOST_SIMULATED_BITS >> 23} MiB of input; limit it with --blocks")
-    if len(raw) < design.columns:
-        raise QrexError(f"{args.input} holds {len(raw)} bits, less than one block of {design.columns}")
-    return raw
+    held = 3 * architecture.stretch_bits if design.hold_output else 0
+    return (
+        max(input_for(design, beats * architecture.lanes), 2 * startup * design.decimation) + held * design.decimation
+    )
 
 
 def cosimulation(args: Namespace, core: Design | Export, seed: Bits, raw: Bits) -> tuple[Outcome, Bits]:
@@ -59,7 +55,7 @@ def cosimulation(args: Namespace, core: Design | Export, seed: Bits, raw: Bits) 
         "cycles": result.cycles,
         "bits_per_clock": rate,
         "output_bits": len(result.output) // 8 * 8,
-        "dropped_input_bits": len(raw) - used,
+        "dropped_input_bits": decimated_length(len(raw), frame_bits=design.frame_bits, factor=design.decimation) - used,
         "dropped_output_bits": len(result.output) % 8,
         "status": result.status,
         "problems": result.problems,
@@ -76,17 +72,8 @@ def cosimulation(args: Namespace, core: Design | Export, seed: Bits, raw: Bits) 
     elif result.blocks == 0 and not failures:
         failures.append("no block came out, so nothing was compared; give more input")
     elif result.blocks < blocks:
-        notice(f"{blocks - result.blocks:,} blocks were dropped, or held back by the budget or the start-up test")
+        notice(f"{blocks - result.blocks:,} blocks were dropped, or held back by the budget or the health tests")
     return Outcome(figures, rows, failures), result.output
-
-
-def check_output_file(args: Namespace, *names: str | Path | None) -> None:
-    protect_inputs(args, *names)
-    for path in (Path(name) for name in names if name and name != "-"):
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise QrexError(f"cannot write {path}: it is a directory, or its directory does not exist")
-        if not path.exists():
-            check_directory(path.parent)
 
 
 def sim(args: Namespace) -> Outcome:
@@ -97,7 +84,12 @@ def sim(args: Namespace) -> Outcome:
     check_output_file(args, args.output, args.vcd)
     length = default_length(args, design)
     seed = seed_for_checking(args, design)
-    raw = capture_to_check(args, design, MOST_SIMULATED_BITS + 1 if args.input and not args.blocks else length)
+    if args.input and not args.blocks:
+        length = MOST_SIMULATED_BITS + 1
+    raw, refusal = capture_to_check(args, design, seed, length, guarded=bool(args.output))
+    # The core's own health tests withhold what they must, and the simulation should show that.
+    if refusal and not (design.health and refusal.startswith(_CORE_ALARMS)):
+        raise CheckFailed(refusal)
     outcome, output = cosimulation(args, design if args.backend == "amaranth" else exported(design), seed, raw)
     if args.output and not outcome.figures["mismatches"]:
         with bit_sink(args.output, args.output_order) as sink:

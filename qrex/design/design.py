@@ -1,10 +1,11 @@
 """One frozen description of a design, which feeds the model, the hardware and the reports."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from math import ceil
+from math import ceil, gcd
 from typing import TYPE_CHECKING, Any
 
 from qrex.design import numbers, options
@@ -14,6 +15,7 @@ from qrex.devices.catalog import DEVICES
 from qrex.devices.family import Device
 from qrex.errors import QrexError
 from qrex.model.exact import to_text
+from qrex.model.noise import Window
 from qrex.model.sizing import MAX_COLUMNS, Claim, Shape, Sizes, equal_blocks, growing_blocks
 
 PAPER_SOURCE = {"sample_bits": 16, "min_entropy": "10.74"}
@@ -24,6 +26,12 @@ MAX_BUS_BITS = 65_535
 
 def _option(section: str, default: Any, read: options.OptionReader, metavar: str, text: str) -> Any:
     return field(default=default, metadata={"section": section, "read": read, "metavar": metavar, "help": text})
+
+
+def stale_claim(min_entropy: Fraction, holds_for: str) -> QrexError:
+    return QrexError(
+        f"the min-entropy of {to_text(min_entropy)} is for {holds_for}; run `qrex entropy` again, or give --min-entropy"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +76,17 @@ class Design:
         "PERCENT",
         "with --sample-rate: the share of entropy that the block should keep, if it fits (default 90)",
     )
+    decimate: int | None = _option(
+        "source", None, integer(1, 4096), "K", "use every Kth sample of each channel; the min-entropy is that of those"
+    )
+    noise_power: tuple[Window, ...] | None = _option(
+        "source", None, options.windows, "LOW:HIGH", "each channel's window for the noise monitor, from `qrex entropy`"
+    )
+    noise_samples: int | None = _option(
+        "source", None, integer(64, 2**20), "N", "samples of a channel in each stretch that it judges (default 16384)"
+    )
+    #: Set when qrex supplied a min-entropy that describes no real device, so that no one extracts under it.
+    assumed_source: str | None = _option("source", None, choice("paper", "simulated"), "", "")
 
     extractor: str = _option(
         "algorithm", "eq", choice("eq", "neq"), "eq|neq", "Algorithm 1 (default), or 2 with growing blocks"
@@ -92,6 +111,13 @@ class Design:
     growth: int = _option("algorithm", 1, integer(1, 2**20), "N", "neq: samples added to each block (default 1)")
     max_block_samples: int | None = _option(
         "algorithm", None, integer(1, MAX_COLUMNS), "N", "neq: the largest block, after which a seed is spent"
+    )
+    seed_deficit: Fraction | None = _option(
+        "algorithm",
+        None,
+        between(0, 1000),
+        "BITS",
+        "eq: how far the seed falls short of uniform; each bit doubles the error",
     )
     matrix: tuple[int, int] | None = _option(
         "algorithm", None, options.matrix, "ROWSxCOLUMNS", "the size outright, with no security claim"
@@ -135,6 +161,13 @@ class Design:
         "ALPHA",
         "the health tests' false-alarm probability (default: one alarm a century at the sample rate)",
     )
+    hold_output: bool | None = _option(
+        "interface",
+        None,
+        options.switch,
+        "",
+        "with --health: hold output in RAM until the noise monitor vouches for it",
+    )
     overflow: str = _option(
         "interface",
         "stall",
@@ -175,16 +208,22 @@ class Design:
             if value is not None or option.default is not None:
                 object.__setattr__(self, option.name, option.metadata["read"](value, option.name.replace("_", "-")))
         self._check_source()
+        self._check_noise()
         self._check_algorithm()
         self._check_seed()
 
     @classmethod
     def paper(cls, **changes: Any) -> "Design":
         """The paper's design. Its min-entropy of 10.74 describes an ideal ADC, not yours."""
-        return cls(**{**PAPER_SOURCE, **changes})
+        return cls(**PAPER_SOURCE).replace(**changes)
 
     def replace(self, **changes: Any) -> "Design":
-        return dataclasses.replace(self, **changes)
+        if "min_entropy" in changes:
+            changes = {"assumed_source": None, **changes}
+        changed = dataclasses.replace(self, **changes)
+        if self.min_entropy and "min_entropy" not in changes and changed.sample_bits != self.sample_bits:
+            raise stale_claim(self.min_entropy, f"{self.sample_bits}-bit samples, not {changed.sample_bits}-bit ones")
+        return changed
 
     def _check_source(self) -> None:
         if self.min_entropy is None:
@@ -203,7 +242,25 @@ class Design:
         if self.false_alarm and not self.health:
             raise QrexError("--false-alarm sets the health tests' cutoffs; add --health")
 
+    def _check_noise(self) -> None:
+        if self.noise_power is None:
+            if self.noise_samples or self.hold_output:
+                raise QrexError(
+                    "--noise-samples and --hold-output need a window for the noise power; `qrex entropy -o` stores one"
+                )
+            return
+        if len(self.noise_power) != self.channels:
+            raise QrexError(
+                f"noise-power has {len(self.noise_power)} windows for {self.channels} channels; give one each"
+            )
+        if max(low for low, _ in self.noise_power) > Fraction(4**self.sample_bits, 24):
+            raise QrexError(f"noise-power is more than {self.sample_bits}-bit samples can show")
+        if self.hold_output and not self.health:
+            raise QrexError("--hold-output waits for the core's noise monitor; add --health")
+
     def _check_algorithm(self) -> None:
+        if self.extractor == "neq" and self.seed_deficit:
+            raise QrexError("neq hashes its seed into later ones, so it needs a uniform seed; --seed-deficit is for eq")
         if self.extractor == "neq" and self.matrix:
             raise QrexError("neq's blocks grow, so --matrix cannot size them; give --min-entropy")
         if self.extractor == "eq" and (self.max_block_samples or self.growth != 1):
@@ -211,6 +268,12 @@ class Design:
         if self.matrix and (self.block_samples or self.sizing == "tight"):
             raise QrexError("--matrix sets the size outright; leave out --block-samples and --sizing")
         _ = self.sizes
+        if self.matrix and self.min_entropy and self.rows > self.block_entropy:
+            raise QrexError(
+                f"{self.rows} rows exceed the {float(self.block_entropy):g} bits of min-entropy in {self.columns} "
+                "columns; "
+                "use fewer rows, or leave out --matrix and let qrex size the block"
+            )
 
     def _check_seed(self) -> None:
         if self.fixed_seed is not None:
@@ -234,6 +297,7 @@ class Design:
             smoothing=self.smoothing,
             tight=self.effective_sizing == "tight",
             modified=modified,
+            seed_deficit=self.seed_deficit or Fraction(0),
         )
         if self.extractor == "eq":
             return equal_blocks(claim, self.block_samples)
@@ -246,8 +310,34 @@ class Design:
     @property
     def sample_budget(self) -> int:
         if self.lifetime and self.sample_rate:
-            return ceil(self.lifetime * self.sample_rate * self.channels)
+            return ceil(self.lifetime * self.sample_rate * self.channels / self.decimation)
         return self.samples or PAPER_SAMPLES
+
+    @property
+    def decimation(self) -> int:
+        return self.decimate or 1
+
+    @property
+    def frame_bits(self) -> int:
+        """One sample of each channel."""
+        return self.sample_bits * self.channels
+
+    @property
+    def word_bits(self) -> int | None:
+        """An input word after decimation: the shortest that the kept samples fill in a fixed pattern."""
+        if self.in_width is None or self.decimation == 1:
+            return self.in_width
+        if self.in_width % self.frame_bits:
+            raise QrexError(
+                f"--decimate needs whole samples: in-width {self.in_width} is no multiple of {self.frame_bits} bits"
+            )
+        return self.in_width // gcd(self.in_width // self.frame_bits, self.decimation)
+
+    @property
+    def block_entropy(self) -> Fraction:
+        """The min-entropy of the first block."""
+        assert self.min_entropy is not None
+        return self.min_entropy * self.columns / self.sample_bits
 
     @property
     def rows(self) -> int:
@@ -269,3 +359,10 @@ class Design:
     def source_mhz(self) -> Fraction:
         """The clock on which input words arrive."""
         return self.input_clock_mhz or self.clock_mhz
+
+
+def read_option(given: Mapping[str, Any], name: str) -> Any:
+    """One option as `Design` would read it, where there is no whole design yet."""
+    option = Design.__dataclass_fields__[name]
+    value = given.get(name, option.default)
+    return None if value is None else option.metadata["read"](value, name.replace("_", "-"))

@@ -27,6 +27,8 @@ def _stored(name: str, value: Any) -> Any:
     if name == "lifetime":
         unit = next((unit for unit in reversed(SECONDS) if value % SECONDS[unit] == 0), "s")
         return to_text(value / SECONDS[unit]) + unit
+    if name == "noise_power":
+        return ",".join(f"{to_text(low)}:{to_text(high)}" for low, high in value)
     if isinstance(value, bytes):
         return value.hex()
     if isinstance(value, Fraction) or name == "samples":
@@ -48,6 +50,8 @@ def fingerprint(design: Design) -> int:
     sizes = design.sizes
     shapes = [sizes.shape(block) for block in (0, 1, (sizes.budget or 1) - 1)]
     facts = [design.extractor, design.gadget, *map(str, shapes), (design.fixed_seed or b"").hex()]
+    if design.decimation > 1:
+        facts.append(f"decimate {design.decimation}")
     return int.from_bytes(hashlib.sha256(" ".join(facts).encode()).digest()[:4], "little")
 
 

@@ -8,6 +8,9 @@ from qrex.design.numbers import SECONDS
 from qrex.model.cutoffs import Cutoffs, cutoffs
 from qrex.model.exact import log2
 from qrex.model.health import HealthTests
+from qrex.model.noise import NoiseMonitor, NoiseRule
+
+DEFAULT_NOISE_SAMPLES = 16_384
 
 
 def design_cutoffs(design: Design) -> Cutoffs:
@@ -22,10 +25,29 @@ def design_cutoffs(design: Design) -> Cutoffs:
 def _samples_a_second(design: Design) -> Fraction:
     """The declared rate, or else the most that the input bus can carry."""
     if design.sample_rate:
-        return design.sample_rate * design.channels
+        return design.sample_rate * design.channels / design.decimation
     lanes = design.lanes if isinstance(design.lanes, int) else PAPER_LANES
-    return Fraction(design.in_width or lanes * design.columns, design.sample_bits) * design.source_mhz * 10**6
+    return Fraction(design.word_bits or lanes * design.columns, design.sample_bits) * design.source_mhz * 10**6
 
 
-def health_tests(design: Design) -> HealthTests:
-    return HealthTests(sample_bits=design.sample_bits, channels=design.channels, cutoffs=design_cutoffs(design))
+def health_tests(design: Design, noise: NoiseRule | None = None) -> HealthTests:
+    return HealthTests(
+        sample_bits=design.sample_bits,
+        channels=design.channels,
+        cutoffs=design_cutoffs(design),
+        noise=NoiseMonitor(noise) if noise else None,
+    )
+
+
+def noise_rule(design: Design, word_bits: int | None) -> NoiseRule | None:
+    """As a core with words of `word_bits` applies it. Without them, every sample counts."""
+    if design.noise_power is None:
+        return None
+    word_samples = design.channels if word_bits is None else word_bits // design.sample_bits
+    return NoiseRule(
+        windows=design.noise_power,
+        least_samples=design.noise_samples or DEFAULT_NOISE_SAMPLES,
+        sample_bits=design.sample_bits,
+        word_samples=word_samples,
+        watched=min(word_samples, design.target.family.watched_samples * design.channels),
+    )

@@ -10,6 +10,7 @@ from qrex.design.names import check_name
 from qrex.devices.catalog import ALIASES, DEVICES
 from qrex.errors import QrexError
 from qrex.model import exact
+from qrex.model.noise import Window
 
 OptionReader = Callable[[Any, str], Any]
 
@@ -125,3 +126,18 @@ def seed_bytes(value: Any, what: str) -> bytes:
         return value if isinstance(value, bytes) else bytes.fromhex(value)
     except (ValueError, TypeError):
         raise QrexError(f"{what} must be bytes, or pairs of hex digits") from None
+
+
+def windows(value: Any, what: str) -> tuple[Window, ...]:
+    """LOW:HIGH for each channel, with commas between."""
+    pairs = [part.split(":") for part in value.split(",")] if isinstance(value, str) else value
+    if (
+        not isinstance(pairs, tuple | list)
+        or not pairs
+        or any(not isinstance(pair, tuple | list) or len(pair) != 2 for pair in pairs)
+    ):
+        raise QrexError(f"{what} {value!r} is not LOW:HIGH for each channel, such as 8000:12000")
+    found = tuple((numbers.parse(low, what), numbers.parse(high, what)) for low, high in pairs)
+    if not all(0 < low < high for low, high in found):
+        raise QrexError(f"{what} {value} needs a LOW that is above zero and below its HIGH")
+    return found

@@ -8,6 +8,7 @@ ECP5 = Family(
     lut_inputs=4,
     fanout=32,
     multiplexer_luts=2.5,
+    watched_samples=3,
     lutram_address_bits=4,
     lutram_data_bits=4,
     lutram_sites=6,

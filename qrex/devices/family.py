@@ -42,6 +42,8 @@ class Family:
     fanout: int
     #: LUTs in one bit of a four-way multiplexer.
     multiplexer_luts: float
+    #: The most samples of a channel that the noise monitor takes in a clock, to stay within 400 LUTs.
+    watched_samples: int
 
     #: The smallest LUT RAM with separate read and write addresses: its address bits, data bits and LUT sites.
     lutram_address_bits: int

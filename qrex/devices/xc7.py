@@ -8,6 +8,7 @@ XC7 = Family(
     lut_inputs=6,
     fanout=128,
     multiplexer_luts=1,
+    watched_samples=8,
     lutram_address_bits=5,
     lutram_data_bits=6,
     lutram_sites=4,

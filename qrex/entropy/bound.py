@@ -12,6 +12,22 @@ from scipy import optimize, special
 
 from qrex.errors import QrexError
 
+# Overlapping segments scatter a little more than independent samples would.
+_WELCH_SCATTER = 1.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Noise:
+    #: σ², with the laser on.
+    total: float
+    #: g²: the part of the quantum noise that no neighbouring sample foretells.
+    quantum: float
+
+    @property
+    def photons(self) -> float:
+        """n̄."""
+        return max(1e-12, self.total / (2 * self.quantum) - 0.5)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Variances:
@@ -37,19 +53,16 @@ class Variances:
             )
 
     @property
-    def gain(self) -> float:
-        """g."""
-        return sqrt(self.conditional - self.excess)
-
-    @property
-    def photons(self) -> float:
-        """n̄."""
-        return max(1e-12, self.total / (2 * self.gain**2) - 0.5)
+    def noise(self) -> Noise:
+        """By the paper's formula, which holds if the two spectra have the same shape."""
+        return Noise(total=self.total, quantum=self.conditional - self.excess)
 
 
-def at_range(variances: Variances, *, adc_range: float, bin_width: float) -> float:
+def at_range(noise: Noise, *, adc_range: float, bin_width: float) -> float:
     """The bound at the ADC range R actually used."""
-    n, g = variances.photons, variances.gain
+    if noise.quantum <= 0:
+        return 0.0
+    n, g = noise.photons, sqrt(noise.quantum)
 
     def bound(log_t: float) -> float:
         t = exp(log_t)
@@ -63,33 +76,26 @@ def at_range(variances: Variances, *, adc_range: float, bin_width: float) -> flo
     return max(0.0, bound(start), -float(best.fun))
 
 
-def at_best_range(variances: Variances, sample_bits: int) -> float:
+def at_best_range(noise: Noise, sample_bits: int) -> float:
     """The bound if the ADC's range could be chosen freely. It overstates an underdriven ADC."""
-    bins, n = 2.0**sample_bits - 2, variances.photons
+    if noise.quantum <= 0:
+        return 0.0
+    bins, n = 2.0**sample_bits - 2, noise.photons
     ratio = optimize.brentq(lambda ratio: erf(ratio / bins) - erfc(ratio) / 2, 0, 20)
     return max(0.0, -log2((sqrt(n) + sqrt(n + 1)) ** 2 * erf(ratio / bins)))
 
 
-@dataclass(frozen=True)
-class Spread:
-    """One standard error of each variance's logarithm."""
-
-    total: float
-    conditional: float
-    excess: float
-
-
-def with_margin(variances: Variances, spread: Spread, failure: float, *, adc_range: float, bin_width: float) -> float:
+def with_margin(variances: Variances, samples: int, failure: float, *, adc_range: float, bin_width: float) -> float:
     """The least bound over a box that holds the true variances, except with probability `failure`."""
-    deviations = -special.ndtri(failure / 6)
+    spread = -special.ndtri(failure / 6) * _WELCH_SCATTER * sqrt(2 / samples)
     bounds = []
     for signs in product((-1, 1), repeat=3):
         corner = {
-            name: getattr(variances, name) * exp(sign * deviations * getattr(spread, name))
+            name: getattr(variances, name) * exp(sign * spread)
             for name, sign in zip(("total", "conditional", "excess"), signs, strict=True)
         }
         if corner["excess"] >= corner["conditional"]:
             return 0.0
         corner["total"] = max(corner["total"], corner["conditional"])
-        bounds.append(at_range(replace(variances, **corner), adc_range=adc_range, bin_width=bin_width))
+        bounds.append(at_range(replace(variances, **corner).noise, adc_range=adc_range, bin_width=bin_width))
     return min(bounds)

@@ -13,7 +13,8 @@ from qrex.formats.containers import CHUNK_VALUES, Container, container_format, r
 from qrex.formats.format import Layout
 
 
-def _open(stream: BinaryIO, layout: Layout) -> Container:
+def read_npy_header(stream: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether the array is stored by columns, and its type."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -24,6 +25,11 @@ def _open(stream: BinaryIO, layout: Layout) -> Container:
         raise QrexError(f"not a readable .npy file: {error}") from None
     if dtype.kind not in "iubf" or dtype.itemsize > 8:
         raise QrexError(f"the array holds {dtype}; it should hold whole ADC codes")
+    return shape, by_columns, dtype
+
+
+def _open(stream: BinaryIO, layout: Layout) -> Container:
+    shape, by_columns, dtype = read_npy_header(stream)
     lengths = [length for length in shape if length != 1]
     if len(lengths) > 2 or min(shape, default=0) < 0 or (len(lengths) == 2 and not 0 < lengths[1] <= 64):
         raise QrexError(f"the array's shape is {shape}; it should be (samples,) or (samples, channels)")
@@ -60,4 +66,5 @@ NPY = container_format(
     extensions=(".npy",),
     recognises=lambda head: head != b"" and b"\x93NUMPY".startswith(head[:6]),
     has_columns=True,
+    bytes_a_bit=8,
 )

@@ -8,7 +8,7 @@ from math import ceil
 from typing import ClassVar
 
 from qrex.design.design import Design
-from qrex.design.health import design_cutoffs
+from qrex.design.health import design_cutoffs, noise_rule
 from qrex.design.seeds import SEED_WORD
 from qrex.devices.area import Area
 from qrex.devices.family import Family
@@ -17,7 +17,7 @@ from qrex.model.exact import ceil_div
 from qrex.model.sizing import Shape
 from qrex.plan.health import HealthPlan
 from qrex.plan.lanes import LanePlan, best_lane
-from qrex.plan.parts import FifoPlan, area_of, latency_of, ram_area
+from qrex.plan.parts import DecimatorPlan, FifoPlan, QuarantinePlan, area_of, latency_of, ram_area
 from qrex.plan.seed_check import SeedCheck
 from qrex.plan.status import status_ports
 
@@ -40,6 +40,7 @@ class Architecture(ABC):
     design: Design
     #: Each kind of lane, and how many there are.
     groups: tuple[tuple[LanePlan, int], ...]
+    #: Bits in an input word after any decimation, and in an output word.
     in_width: int
     out_width: int
 
@@ -129,7 +130,48 @@ class Architecture(ABC):
             sample_bits=design.sample_bits,
             channels=design.channels,
             cutoffs=design_cutoffs(design),
+            noise=noise_rule(design, self.in_width) if self.in_width >= design.sample_bits else None,
             family=self.family,
+        )
+
+    @property
+    def bus_width(self) -> int:
+        """Of the input port. By default it brings a whole word in every clock."""
+        return self.design.in_width or self.in_width * self.design.decimation
+
+    @property
+    def decimator(self) -> DecimatorPlan | None:
+        design = self.design
+        if design.decimation == 1:
+            return None
+        return DecimatorPlan(
+            frame_bits=design.frame_bits, frames=self.bus_width // design.frame_bits, factor=design.decimation
+        )
+
+    @property
+    def stretch_bits(self) -> int:
+        """The input that the core's noise monitor judges at a time; 0 if it has none."""
+        return self.health.noise.stretch_words * self.in_width if self.health and self.health.noise else 0
+
+    @property
+    def unvouched_bits(self) -> int:
+        """The most output from two stretches: the laser can die too late in one to fail it, and then fails the next."""
+        design = self.design
+        largest = design.sizes.shape((design.sizes.budget or 1) - 1)
+        share = max(Fraction(shape.rows, shape.columns) for shape in (design.sizes.first, largest))
+        return ceil(2 * self.stretch_bits * share) + self.lanes * largest.rows
+
+    @property
+    @abstractmethod
+    def backlog_bits(self) -> int:
+        """The most output that the engine can owe for input that it has taken."""
+
+    @property
+    def quarantine(self) -> QuarantinePlan | None:
+        if not self.design.hold_output:
+            return None
+        return QuarantinePlan(
+            width=self.out_width, words=ceil_div(self.unvouched_bits + self.backlog_bits, self.out_width)
         )
 
     @property
@@ -151,13 +193,14 @@ class Architecture(ABC):
     @property
     def latency(self) -> int:
         """Clocks from the input word that completes a block to the first output that can follow."""
-        return self._clocks_to_fifo_output + self.clocks_after_fifo
+        return self._clocks_to_fifo_output + self.clocks_after_fifo + latency_of(self.quarantine)
 
     @cached_property
     def rates(self) -> tuple[Fraction, Fraction]:
         """The input and output that the core sustains, in bits a second."""
         design, (taken, made, clocks) = self.design, self.workload
-        bus = self.in_width * min(design.source_mhz, design.clock_mhz)
+        taken *= design.decimation
+        bus = self.bus_width * min(design.source_mhz, design.clock_mhz)
         rate = min(bus, design.clock_mhz * taken / clocks) * 10**6
         return rate, rate * made / taken
 
@@ -211,6 +254,10 @@ class Architecture(ABC):
             if self.seed_buffer_in_block_ram:
                 storage = Area(bram36=depth / 1024)
             area += storage + Area(luts=60, ffs=60)
+        if self.health:
+            area += self.health.noise_area + area_of(self.quarantine)
+        if self.decimator:
+            area += self.decimator.area
         if self.blocks_wait:
             area += Area(luts=5 * self.lanes, ffs=self.fifo_width)
         return area
@@ -225,7 +272,7 @@ class Architecture(ABC):
         if design.engine != "fixed":
             area += Area(ffs=design.seed_bits)
         if design.input_clock_mhz:
-            area += ram_area(self.in_width, CROSSING_DEPTH, self.family) + Area(luts=30, ffs=self.in_width + 70)
+            area += ram_area(self.bus_width, CROSSING_DEPTH, self.family) + Area(luts=30, ffs=self.bus_width + 70)
         return area + Area(luts=170, ffs=300) * design.control + Area(luts=10, ffs=65) * (design.overflow == "drop")
 
     @property

@@ -1,5 +1,6 @@
 """Combinations of options that no core can serve, each with its reason."""
 
+from qrex.design.design import MAX_BUS_BITS
 from qrex.errors import QrexError
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.plan.architecture import ALWAYS_BLANKED_BITS, Architecture
@@ -13,6 +14,14 @@ def check_interfaces(architecture: Architecture) -> None:
             f"in-width {width} exceeds the {architecture.beat_bits} bits that {architecture.lanes} lanes take "
             "in a clock; add lanes, or leave --lanes out"
         )
+    if (
+        design.decimation > 1
+        and not design.in_width
+        and (width % design.frame_bits or architecture.bus_width > MAX_BUS_BITS)
+    ):
+        raise QrexError(
+            "with --decimate these lanes would need a bus that is too wide, or not whole samples; give --in-width"
+        )
     if architecture.budget_beats == 0:
         raise QrexError(
             f"the declared samples make {design.sizes.budget} blocks, fewer than one for each of "
@@ -20,7 +29,7 @@ def check_interfaces(architecture: Architecture) -> None:
         )
     if architecture.input_bits_a_seed:
         taken, given = architecture.rates
-        if (bits := architecture.input_bits_a_seed * given / taken) < architecture.out_width:
+        if (bits := architecture.input_bits_a_seed * design.decimation * given / taken) < architecture.out_width:
             raise QrexError(f"a seed yields {bits} bits in all, short of one output word; narrow --out-width")
     if design.input_clock_mhz and design.overflow == "drop" and design.input_clock_mhz > design.clock_mhz:
         raise QrexError("a source that cannot wait would overrun the core: --input-clock-mhz exceeds --clock-mhz")

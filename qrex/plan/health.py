@@ -7,6 +7,7 @@ from qrex.devices.area import Area
 from qrex.devices.family import Family
 from qrex.model.cutoffs import STARTUP_SAMPLES, Cutoffs
 from qrex.model.exact import ceil_div
+from qrex.model.noise import NoiseRule
 from qrex.plan.parts import shift_latency, tree_latency
 
 MAX_REPETITION_CUTOFF = 16_384
@@ -20,6 +21,7 @@ class HealthPlan:
     channels: int
     cutoffs: Cutoffs
     family: Family
+    noise: NoiseRule | None = None
 
     @property
     def samples(self) -> int:
@@ -69,8 +71,27 @@ class HealthPlan:
         return self.picking_clocks + self.counting_clocks + 2
 
     @property
+    def noise_sum_clocks(self) -> int:
+        """To add up a channel's squares of one word."""
+        return tree_latency(ceil_div(self.noise.watched, self.channels), 2) if self.noise else 0
+
+    @property
+    def noise_latency(self) -> int:
+        return 4 + self.noise_sum_clocks
+
+    @property
     def latency(self) -> int:
-        return 3 + max(self.repetition_latency, self.proportion_latency)
+        return 3 + max(self.repetition_latency, self.proportion_latency, self.noise_latency if self.noise else 0)
+
+    @property
+    def noise_area(self) -> Area:
+        if not self.noise:
+            return Area()
+        sample = 27 if self.family.lut_inputs >= 6 else 70
+        return Area(
+            luts=sample * self.noise.watched + 55 * self.channels + 25,
+            ffs=27 * self.noise.watched + 35 * self.channels + 20,
+        )
 
     @property
     def area(self) -> Area:

@@ -30,9 +30,9 @@ def _with_bus(design: Design) -> Design:
 def block_choices(design: Design) -> list[Design]:
     """For each of several shares of entropy, the smallest block of whole words that keeps it."""
     design = _with_bus(design)
-    if not design.sample_rate or not design.in_width or design.matrix or design.extractor == "neq":
+    if not design.sample_rate or not design.word_bits or design.matrix or design.extractor == "neq":
         return []
-    step = Fraction(design.in_width, design.sample_bits).numerator
+    step = Fraction(design.word_bits, design.sample_bits).numerator
     sizes = range(step, min(design.sample_budget, MAX_HARDWARE_COLUMNS // design.sample_bits) + 1, step)
 
     def kept(samples: int) -> Fraction:

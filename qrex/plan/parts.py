@@ -180,3 +180,46 @@ def latency_of(*parts: Part | None) -> int:
 
 def area_of(*parts: Part | None) -> Area:
     return sum((part.area for part in parts if part), Area())
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecimatorPlan:
+    """A frame is one sample of each channel. The pattern of kept frames repeats after a few words."""
+
+    frame_bits: int
+    #: In an input word.
+    frames: int
+    factor: int
+
+    @property
+    def period(self) -> int:
+        """Input words for each output word."""
+        return self.factor // gcd(self.frames, self.factor)
+
+    @property
+    def places(self) -> list[tuple[int, int]]:
+        """For each frame of an output word: the input word that brings it, and its place there."""
+        return [divmod(frame, self.frames) for frame in range(0, self.period * self.frames, self.factor)]
+
+    @property
+    def area(self) -> Area:
+        early = sum(word < self.places[-1][0] for word, _ in self.places)
+        counter = (self.period - 1).bit_length()
+        return Area(luts=2 * counter + early, ffs=counter + early * self.frame_bits)
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuarantinePlan:
+    width: int
+    #: The most words that can wait for the noise monitor.
+    words: int
+    latency: ClassVar[int] = 3
+
+    @property
+    def depth(self) -> int:
+        return 1 << self.words.bit_length()
+
+    @property
+    def area(self) -> Area:
+        blocks = max(ceil_div(self.width, 36), ceil_div(self.width * self.depth, 16_384)) / 2
+        return Area(luts=40 + self.width * (self.depth // 32_768), ffs=4 * self.depth.bit_length(), bram36=blocks)

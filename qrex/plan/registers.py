@@ -47,6 +47,7 @@ REGISTERS = (
             "seed_refused",
             "seed_waiting",
             "clear_waiting",
+            "noise_alarm",
         ),
     ),
     Register("command", 0x2C, True, "Write 1 to a bit to act", ("clear_alarm",)),

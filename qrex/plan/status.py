@@ -31,6 +31,8 @@ def status_ports(design: Design) -> dict[str, int]:
         ports |= {"dropped": 1, "dropped_blocks": COUNTER_BITS}
         if design.input_clock_mhz:
             ports["overrun"] = 1
+    if design.health and design.noise_power:
+        ports["noise_alarm"] = 1
     if design.engine != "fixed" and SeedCheck.of(design).zeros:
         ports["seed_refused"] = 1
     return ports

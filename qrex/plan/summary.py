@@ -27,6 +27,8 @@ def algorithm_figures(design: Design) -> dict[str, Any]:
         "min_entropy": _real(design.min_entropy),
         "log2_epsilon_block": _real(sizes.log2_epsilon_block),
         "log2_epsilon": _real(sizes.log2_epsilon),
+        "assumed_source": design.assumed_source,
+        "decimate": design.decimation,
         "block_budget": sizes.budget,
         "entropy_kept": None if design.matrix else float(entropy_kept(design)),
     }
@@ -45,15 +47,21 @@ def algorithm_figures(design: Design) -> dict[str, Any]:
 
 def hardware_figures(architecture: Architecture) -> dict[str, Any]:
     design = architecture.design
-    return {
+    figures: dict[str, Any] = {
         "lanes": architecture.lanes,
         "engine": architecture.engine,
         "datapath": architecture.datapath,
-        "in_width": architecture.in_width,
+        "in_width": architecture.bus_width,
         "out_width": architecture.out_width,
         "input_gbps": float(architecture.rates[0] / 10**9),
         "output_gbps": float(architecture.rates[1] / 10**9),
-        "input_bits_per_seed": architecture.input_bits_a_seed,
+        "input_bits_per_seed": architecture.input_bits_a_seed and architecture.input_bits_a_seed * design.decimation,
         "device": design.device,
         "clock_mhz": float(design.clock_mhz),
     }
+    if architecture.stretch_bits:
+        figures["noise_monitor"] = {
+            "stretch_samples": architecture.stretch_bits // design.frame_bits,
+            "bits_before_trip": 0 if design.hold_output else architecture.unvouched_bits,
+        }
+    return figures

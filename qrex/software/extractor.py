@@ -1,11 +1,13 @@
 """The software extractor: packed bytes in and out, in constant memory."""
 
 from qrex.design.design import Design
-from qrex.design.health import health_tests
 from qrex.design.seeds import seed_bits
+from qrex.entropy.seed_flaws import vet_seed
 from qrex.errors import QrexError
+from qrex.model.exact import ceil_div
 from qrex.software.fourier import FourierKernel
 from qrex.software.kernel import Kernel
+from qrex.software.stages import PackedDecimator, Watch
 from qrex.software.tables import TableKernel
 
 #: The first that serves a design gets it. A new kernel is one file, and one entry here.
@@ -13,19 +15,25 @@ KERNELS: tuple[type[Kernel], ...] = (TableKernel, FourierKernel)
 
 
 class Extractor:
-    """Feed it chunks of any size; the bytes that come back do not depend on how the input was cut.
+    """Feed it chunks of any size, then `finish`; the bytes that come back do not depend on how the input was cut.
 
-    It stops taking blocks once `exhausted` or once there is an `alarm`. With health tests it holds its
-    output back until the start-up test has passed.
+    It stops taking blocks once `exhausted` or once there is an `alarm`. It holds output back until the start-up
+    test has passed, and until the noise monitor vouches for it, where the design has those.
     """
 
     def __init__(self, design: Design, seed: bytes) -> None:
-        kernel = next(kernel for kernel in KERNELS if kernel.serves(design))
-        self._kernel = kernel(design.sizes, seed_bits(seed, design.seed_bits))
+        bits = seed_bits(seed, design.seed_bits)
+        if not design.matrix:
+            vet_seed(bits, design)
+        self._kernel = next(kernel for kernel in KERNELS if kernel.serves(design))(design.sizes, bits)
         self._sizes = design.sizes
-        self._health = health_tests(design) if design.health else None
-        self._withheld = b""
-        self._input_bits = 0
+        self._decimator = None
+        if design.decimation > 1:
+            self._decimator = PackedDecimator(frame_bits=design.frame_bits, factor=design.decimation)
+        self._watch = Watch(design) if design.health or design.noise_power else None
+        # Input that is not yet trusted, and output that waits for the start-up test.
+        self._untrusted = self._withheld = b""
+        self._input_bits = self._hashed_bits = 0
         self._ended = False
         #: Bits returned so far.
         self.output_bits = 0
@@ -41,16 +49,16 @@ class Extractor:
 
     @property
     def alarm(self) -> str | None:
-        """What the health tests found."""
-        return str(self._health.alarm) if self._health and self._health.alarm else None
+        """What the health tests or the noise monitor found."""
+        return str(self._watch.alarm) if self._watch and self._watch.alarm else None
 
     @property
     def starting_up(self) -> bool:
-        return bool(self._health and not self._health.started)
+        return bool(self._watch and self._watch.starting_samples)
 
     @property
     def dropped_input_bits(self) -> int:
-        """Input that no block has used."""
+        """Input that no block has used, beside what decimation skips."""
         return self._input_bits - self._sizes.input_bits(self.blocks)
 
     @property
@@ -61,20 +69,36 @@ class Extractor:
     def feed(self, data: bytes, bits: int | None = None) -> bytes:
         """Return the output that `data` completes. `bits` is its length, if the input ends inside a byte."""
         if self._ended:
-            raise QrexError("the input ended inside a byte, so no more can follow")
+            raise QrexError("the input has ended, inside a byte or with finish(), so no more can follow")
         data = bytes(data)
         length = 8 * len(data) if bits is None else bits
         if not 0 <= 8 * len(data) - length < 8:
             raise QrexError(f"{length} bits do not end in the last of {len(data)} bytes")
-        self._ended = length % 8 != 0
-        before = self._input_bits
+        return self._take(data, length, last=length % 8 != 0)
+
+    def finish(self) -> bytes:
+        """The input has ended. Return the output that waited for more."""
+        return b"" if self._ended else self._take(b"", 0, last=True)
+
+    def _take(self, data: bytes, length: int, *, last: bool) -> bytes:
+        self._ended = last
+        if self._decimator:
+            data, length = self._decimator.feed(data, length, last=last)
         self._input_bits += length
         if self.alarm or self.exhausted:
             return b""
-        if self._health:
-            self._health.feed_packed(data, length)
-            length = max(0, min(length, self._health.trusted_bits - before))
-        output = self._withheld + self._kernel.feed(data, length)
+        if self._watch:
+            self._watch.feed(data, length, last=last)
+            length = self._watch.trusted_bits - self._hashed_bits
+            if not (last or self.alarm):
+                length -= length % 8
+            data = self._untrusted + data
+            data, self._untrusted = data[: ceil_div(length, 8)], data[length // 8 :]
+            self._hashed_bits += length
+        output = self._withheld + self._hash(data, length)
         self._withheld, output = (output, b"") if self.starting_up else (b"", output)
         self.output_bits += 8 * len(output)
         return output
+
+    def _hash(self, data: bytes, length: int) -> bytes:
+        return self._kernel.feed(data, length)

@@ -6,16 +6,14 @@ from functools import cached_property, partial
 from typing import Any
 
 from qrex.design import design_file
+from qrex.design.cautions import cautions
 from qrex.design.design import Design
-from qrex.design.seeds import SEED_WORD, public_bits, seed_bits
 from qrex.hdl.axi import AxiCore
-from qrex.model.bits import to_words
-from qrex.model.exact import ceil_div
-from qrex.model.golden import BlockExtractor
 from qrex.plan.registers import IDENTITY, REGISTERS
 from qrex.plan.summary import algorithm_figures, hardware_figures
 from qrex.templating import render
 from qrex.toolchain.ports import Port, ports_of
+from qrex.toolchain.vectors import testbench_vectors
 from qrex.toolchain.verilog import to_verilog
 
 MANIFEST_VERSION = 1
@@ -60,30 +58,6 @@ def interface_attributes(ports: list[Port]) -> dict[str, dict[str, str]]:
     return attributes
 
 
-def _test_vectors(top: AxiCore) -> dict[str, Any]:
-    design, architecture = top.design, top.core.architecture
-    width = architecture.in_width
-    blocks = architecture.lanes * max(8, ceil_div(4 * architecture.out_width, architecture.lanes * design.rows))
-    while sum(map(design.sizes.output_bits, range(blocks))) < 4 * architecture.out_width:
-        blocks *= 2
-    length = design.sizes.input_bits(blocks)
-    if architecture.health:
-        length += architecture.health.startup_words * width
-    length = min(length, architecture.input_bits_a_seed or length)
-    raw = public_bits("testbench data", length + -length % width)
-    seed = public_bits("testbench seed", design.seed_bits + -design.seed_bits % SEED_WORD)
-    used = seed_bits(design.fixed_seed, design.seed_bits) if design.fixed_seed else seed[: design.seed_bits]
-    expected = BlockExtractor(design.sizes, used).feed(raw[: len(raw) - len(raw) % architecture.beat_bits])
-    return {
-        "seed": [] if design.fixed_seed else to_words(seed, SEED_WORD),
-        "raw": to_words(raw, width),
-        "expected": to_words(expected, architecture.out_width),
-        # A source that cannot wait must be slow enough for nothing to be dropped.
-        "gap": ceil_div(architecture.fifo_width, architecture.out_width) if design.overflow == "drop" else 0,
-        "patience": 8 * (top.core.load_clocks + top.core.latency + len(raw) // architecture.slice_width) + 1000,
-    }
-
-
 def export(design: Design) -> Export:
     top = AxiCore(design)
     architecture, name, ports = top.core.architecture, design.name, ports_of(top)
@@ -106,6 +80,7 @@ def export(design: Design) -> Export:
         "bus_clocks": architecture.bus_clocks if design.control else None,
         "blanks_output": architecture.blanks_output,
         "fingerprint": design_file.fingerprint(design),
+        "warnings": cautions(design),
     }
     values: dict[str, Any] = {
         "design": design,
@@ -117,7 +92,7 @@ def export(design: Design) -> Export:
     }
     files = {
         f"{name}.v": _render("core.v", **values, attributes=interface_attributes(ports), logic=logic),
-        f"{name}_tb.v": _render("testbench.v", **values, **_test_vectors(top)),
+        f"{name}_tb.v": _render("testbench.v", **values, **testbench_vectors(top.core)),
         f"{name}.veo": _render("instance.veo", **values),
         f"{name}.core": _render("fusesoc.core", **values),
         "design.toml": design_file.dumps(design),

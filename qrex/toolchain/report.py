@@ -1,7 +1,5 @@
 """One self-contained HTML page about a build."""
 
-import base64
-import io
 from typing import Any
 
 import numpy as np
@@ -10,8 +8,10 @@ from matplotlib.figure import Figure
 from qrex.design import design_file
 from qrex.design.design import Design
 from qrex.devices.area import RESOURCES
-from qrex.entropy.measurement import centred_codes, spectrum
+from qrex.entropy.codes import centred_codes
+from qrex.entropy.spectra import welch
 from qrex.model.bits import Bits, to_samples
+from qrex.plots import code_bins, data_url
 from qrex.templating import render
 
 _LAGS = 32
@@ -25,15 +25,11 @@ def _plots(codes: np.ndarray, unit: str, colour: str) -> str | None:
         return None
     figure = Figure(figsize=(10, 2.7), layout="constrained")
     histogram, density, correlation = figure.subplots(1, 3)
-    # Bins of a whole number of codes, or the plot shows a comb that the data lacks.
-    step = max(1, np.ceil((np.ptp(codes) + 1) / 128))
-    histogram.hist(
-        codes, np.arange(codes.min(), codes.max() + step + 1, step) - 0.5, histtype="stepfilled", color=colour
-    )
+    histogram.hist(codes, code_bins(codes).tolist(), histtype="stepfilled", color=colour)
     histogram.set(title="Histogram", xlabel=unit, ylabel="count")
 
     segment = min(256, len(codes) // 8)
-    level = 10 * np.log10(np.maximum(spectrum(codes, segment)[1 : segment // 2] / codes.var(), 1e-12))
+    level = 10 * np.log10(np.maximum(welch(codes[:, None], segment).powers[1:-1, 0] / codes.var(), 1e-12))
     density.plot(np.arange(1, segment // 2) / segment, level, color=colour)
     limit = max(3, 1.1 * np.abs(level).max())
     density.set(title="Spectrum", xlabel="cycles a sample", ylabel="dB from white", ylim=(-limit, limit))
@@ -42,12 +38,7 @@ def _plots(codes: np.ndarray, unit: str, colour: str) -> str | None:
     correlation.axhspan(*np.array([-3, 3]) / np.sqrt(len(codes)), color="0.85")
     correlation.bar(lags, [centred[lag:] @ centred[:-lag] / (centred @ centred) for lag in lags], color=colour)
     correlation.set(title="Autocorrelation (grey: 3σ of chance)", xlabel="lag")
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.title.set_fontsize(10)
-    image = io.BytesIO()
-    figure.savefig(image, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return data_url(figure)
 
 
 def report(
@@ -57,7 +48,7 @@ def report(
     samples = to_samples(raw, design.sample_bits)[:: design.channels]
     device = design.target
     return render(
-        ("qrex.toolchain",),
+        ("qrex.toolchain", "qrex"),
         "report.html",
         design=design,
         figures=figures,

@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from qrex.design.design import Design
-from qrex.design.seeds import SEED_WORD
+from qrex.design.seeds import SEED_WORD, seed_bits
+from qrex.entropy.seed_flaws import vet_seed
 from qrex.errors import QrexError
 from qrex.model.bits import to_words, unpack
 from qrex.plan.architecture import Architecture
@@ -37,5 +38,6 @@ def check_buildable(design: Design) -> Architecture:
         raise QrexError(
             "the built-in seed's 32-bit words are all equal, so it is not random; draw one with `qrex seed`"
         )
+    vet_seed(seed_bits(design.fixed_seed, design.seed_bits), design)
     groups = tuple((replace(plan, seed=design.fixed_seed), count) for plan, count in architecture.groups)
     return replace(architecture, groups=groups)

@@ -52,6 +52,11 @@ class EqualBlocks(Architecture):
         return gearbox_between(self.fifo_width, self.out_width, self.family)
 
     @property
+    def backlog_bits(self) -> int:
+        geared = (self.gearbox.output.fifo.depth + 1) * self.out_width if self.gearbox else 0
+        return (self.fifo.depth + 1) * self.fifo_width + geared
+
+    @property
     def clocks_before_fifo(self) -> int:
         return latency_of(self.packer) + self.multiplier_latency
 

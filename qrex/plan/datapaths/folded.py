@@ -15,7 +15,7 @@ class Folded(EqualBlocks):
 
     @classmethod
     def serving(cls, design: Design) -> Architecture | None:
-        word, columns = design.in_width, design.columns
+        word, columns = design.word_bits, design.columns
         one_array = design.lanes in (None, 1) and design.engine in ("auto", "array")
         if design.extractor != "eq" or not one_array or word is None or word >= columns:
             return None

@@ -41,7 +41,7 @@ class Growing(Architecture):
         if design.overflow == "drop":
             raise QrexError("neq stalls its input after every block, so it cannot serve --overflow drop; use eq")
         check_block(sizes.shape(sizes.budget - 1))
-        in_width = design.in_width or design.sample_bits * design.channels
+        in_width = design.word_bits or design.sample_bits * design.channels
         unit = gcd(sizes.first.columns, design.growth * design.sample_bits)
         width = next((width for width in range(in_width, unit) if unit % width == 0), unit)
         rows = max(sizes.shape(block).rows for block in (0, sizes.budget - 1))
@@ -103,6 +103,13 @@ class Growing(Architecture):
         pauses = self.blocks * (self.lane_latency + _STATE_CLOCKS) + fed_back
         sending = sum(ceil_div(bits, piece) for bits in outputs)
         return self.input_bits_a_seed, sum(outputs), self.input_bits_a_seed // self.slice_width + pauses + sending
+
+    @property
+    def backlog_bits(self) -> int:
+        """No block gives more bits than it takes."""
+        geared = (self.gearbox.output.fifo.depth + 1) * self.slice_width if self.gearbox else 0
+        waiting = self.fifo.depth * self.in_width + geared + self.design.sizes.shape(self.blocks).columns
+        return waiting + (self.output.fifo.depth + 1) * self.out_width
 
     @property
     def clocks_before_fifo(self) -> int:

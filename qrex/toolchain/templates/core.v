@@ -11,6 +11,12 @@
 // Claim      none: the matrix was given outright
 {% else %}
 // Claim      error 2^{{ "%.2f" % manifest.log2_epsilon }} for each seed, if every {{ design.sample_bits }}-bit sample holds {{ manifest.min_entropy }} bits of min-entropy
+{% if design.assumed_source %}
+//            That min-entropy was assumed, and describes no real device.
+{% endif %}
+{% endif %}
+{% if design.decimation > 1 %}
+// Decimation one sample in {{ design.decimation }} of each channel is used, beginning with the first
 {% endif %}
 // Bit order  stream bit k is bit k mod W of word k div W; lane i takes block i of a beat
 // Latency    {{ manifest.latency }} clocks

@@ -1,0 +1,1 @@
+"""The health tests, on a whole word of samples each clock."""

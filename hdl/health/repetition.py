@@ -1,0 +1,50 @@
+"""SP 800-90B's repetition count test."""
+
+from functools import reduce
+from itertools import pairwise
+from operator import and_
+
+from amaranth.hdl import Cat, Module, Value
+
+from qrex.hdl.health.strands import HealthTest
+from qrex.hdl.parts.pipeline import any_bit, delay_flags, register, resize
+
+
+class RepetitionCount(HealthTest):
+    """A run of C samples is C − 1 neighbours in a row that are equal: an AND over a sliding window."""
+
+    def elaborate(self, platform: object) -> Module:
+        m, plan = Module(), self._plan
+        needed, compared = plan.cutoffs.repetition - 1, delay_flags(m, self.valid, 1, "valid")
+        found = []
+        for samples, (previous, next_previous), (seen, next_seen), (history, next_history) in zip(
+            self._strands(self.data),
+            self._memories(plan.sample_bits, "previous", reset_less=True),
+            self._memories(1, "seen"),
+            self._memories(needed - 1, "history"),
+            strict=True,
+        ):
+            with m.If(self.valid):
+                m.d.sync += [next_previous.eq([previous, *samples][-1]), next_seen.eq(1 if samples else seen)]
+            runs = history
+            if samples:
+                equal = Cat(seen & (previous == samples[0]), *(a == b for a, b in pairwise(samples)))
+                runs = Cat(history, register(m, equal, "equal"))
+                ends = resize(self._all_in_a_row(m, runs, needed), plan.most_of_a_channel)
+                found.append(any_bit(m, ends, plan.family, "found"))
+            if needed > 1:
+                with m.If(compared):
+                    m.d.sync += next_history.eq(runs[len(samples) :])
+        m.d.comb += self.trip.eq(Cat(found).any() & delay_flags(m, self.valid, self.latency, "tested"))
+        return m
+
+    def _all_in_a_row(self, m: Module, bits: Value, needed: int) -> Value:
+        """Bit k says that `needed` bits from k on are all set."""
+        covered = 1
+        while covered < needed:
+            longer = min(needed, covered * self._plan.family.lut_inputs)
+            starts = [*range(0, longer - covered, covered), longer - covered]
+            width = len(bits) - starts[-1]
+            bits = register(m, reduce(and_, (bits[start : start + width] for start in starts)), "runs")
+            covered = longer
+        return bits

@@ -1,0 +1,40 @@
+"""Every Kth sample of each channel."""
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.hdl.parts.counters import cycle
+from qrex.plan.parts import DecimatorPlan
+
+
+class Decimator(wiring.Component):
+    """Latency: 0. An output word leaves with the input word that brings its last sample."""
+
+    def __init__(self, plan: DecimatorPlan) -> None:
+        self._plan = plan
+        super().__init__(
+            {
+                "i": In(stream.Signature(plan.frames * plan.frame_bits)),  # it stops whenever `o` is not ready
+                "o": Out(stream.Signature(len(plan.places) * plan.frame_bits)),  # the samples that are kept
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, plan = Module(), self._plan
+        phase, _ = cycle(m, plan.period, self.i.valid & self.i.ready, "phase")
+        completing, frames = plan.places[-1][0], []
+        for word, place in plan.places:
+            frame = self.i.payload.word_select(place, plan.frame_bits)
+            if word < completing:
+                held = Signal(plan.frame_bits, reset_less=True)
+                with m.If(phase == word):
+                    m.d.sync += held.eq(frame)
+                frame = held
+            frames.append(frame)
+        m.d.comb += [
+            self.o.payload.eq(Cat(frames)),
+            self.o.valid.eq(self.i.valid & (phase == completing)),
+            self.i.ready.eq(self.o.ready),
+        ]
+        return m

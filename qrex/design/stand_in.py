@@ -1,0 +1,28 @@
+"""Public test data that a design's own health tests accept. It is the same on every machine, and no secret."""
+
+import hashlib
+from math import sqrt
+
+import numpy as np
+
+from qrex.design.design import Design
+from qrex.design.seeds import public_bits
+from qrex.model.bits import Bits, from_samples
+from qrex.model.exact import ceil_div
+
+_TERMS = 12
+
+
+def stand_in_bits(design: Design, label: str, length: int) -> Bits:
+    """Uniform bits; or, for a design that watches its noise, bell-shaped samples in the middle of the window."""
+    if design.noise_power is None:
+        return public_bits(label, length)
+    frames = ceil_div(length, design.frame_bits)
+    octets = hashlib.shake_128(label.encode()).digest(frames * design.channels * _TERMS)
+    # Twelve uniform bytes add up to a spread of 256.
+    terms = np.frombuffer(octets, np.uint8).reshape(frames, design.channels, _TERMS)
+    bells = terms.sum(axis=2, dtype=np.int64) - 255 * _TERMS // 2
+    spreads = np.array([sqrt((low + high) / 2) for low, high in design.noise_power])
+    # A fraction fills the gaps, where the noise spans more codes than the sum has values.
+    fine = np.frombuffer(hashlib.shake_256(label.encode()).digest(4 * bells.size), "<u4").reshape(bells.shape) / 2**32
+    return from_samples(np.rint((bells + fine) * spreads / 256).astype(np.int64).ravel(), design.sample_bits)[:length]

@@ -1,0 +1,124 @@
+"""Checks that captures fit the model behind the bound: steady Gaussian noise that never repeats."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, erf, log, log2, sqrt
+
+import numpy as np
+from scipy import special
+
+from qrex.entropy.linear import power_range
+from qrex.entropy.repeats import find_repeat
+
+#: The chance that one test fails a capture which fits the model.
+_CHANCE = 1e-14
+_DEVIATIONS = -float(special.ndtri(_CHANCE))
+# No real noise is exactly Gaussian. Departures of this size change the bound by far less than its slack.
+_KURTOSIS_ALLOWED, _DISTANCE_ALLOWED = 0.1, 0.01
+_SHORTEST_STRETCH = 128
+_OFF_STRETCHES = 8
+_REPEAT_BITS = 100
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    finding: str
+    #: What to do if it failed.
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.finding}; {self.remedy}"
+
+
+def stretch_powers(values: np.ndarray, length: int) -> np.ndarray:
+    return np.mean(values[: len(values) // length * length].reshape(-1, length) ** 2, axis=1)
+
+
+def steadiness(residuals: np.ndarray, label: str, *, tolerance: float) -> Check:
+    """At every scale, a stretch's power may stray by chance and by the share `tolerance`."""
+    mean, length, worst = np.mean(residuals**2), _SHORTEST_STRETCH, (0.0, "")
+    while 2 * length <= len(residuals):
+        shares = stretch_powers(residuals, length) / mean
+        low, high = power_range(length, _CHANCE)
+        strays = np.maximum((1 - shares) / (1 - low * (1 - tolerance)), (shares - 1) / (high * (1 + tolerance) - 1))
+        at = int(strays.argmax())
+        worst = max(
+            worst, (strays[at], f"{shares[at]:.0%} of its mean for {length:,} samples from sample {at * length:,}")
+        )
+        length *= 2
+    passed = bool(worst[0] <= 1)
+    return Check(
+        "steady power",
+        passed,
+        f"the noise power of {label} is {'steady: at worst it is' if passed else 'not stationary: it is'} {worst[1]}",
+        "let the laser and the detector settle, look for interference, and capture again",
+    )
+
+
+def off_steadiness(codes: np.ndarray, label: str, *, allowance: float) -> Check:
+    """Electronic noise need not be Gaussian. Its power must only not hide more than `allowance` in its mean."""
+    centred = codes - codes.mean()
+    powers = stretch_powers(centred, len(centred) // _OFF_STRETCHES)
+    scatter = (
+        np.median(
+            np.std(
+                np.resize(stretch_powers(centred, len(centred) // (16 * _OFF_STRETCHES)), (_OFF_STRETCHES, 16)), axis=1
+            )
+        )
+        / 4
+    )
+    passed = bool(powers.max() - powers.mean() <= allowance + _DEVIATIONS * scatter)
+    return Check(
+        "steady electronics",
+        passed,
+        f"the noise power of {label} {'stays' if passed else 'is not stationary: it moves'} between "
+        f"{powers.min():.4g} and "
+        f"{powers.max():.4g} codes^2",
+        "block the laser for the whole capture, change nothing else, and capture again",
+    )
+
+
+def gaussianity(directions: Sequence[np.ndarray], label: str, *, bin_width: float, clipped: float) -> Check:
+    """`directions` are the innovations with time running forwards and backwards."""
+    dither, kurtosis, distance = np.random.default_rng(0), 0.0, 0.0
+    for residuals in directions:
+        spread = residuals + dither.uniform(-bin_width / 2, bin_width / 2, len(residuals))
+        spread /= spread.std()
+        kurtosis = max(kurtosis, float(np.mean(np.square(spread**2))) - 3, key=abs)
+        counts, edges = np.histogram(spread, 1000, (-5, 5))
+        distance = max(
+            distance, np.abs((np.sum(spread < -5) + counts.cumsum()) / len(spread) - special.ndtr(edges[1:])).max()
+        )
+    count, coarseness = len(directions[0]), min(1.0, bin_width**2 / directions[0].var())
+    passed = bool(
+        abs(kurtosis) <= _KURTOSIS_ALLOWED + 0.05 * coarseness + _DEVIATIONS * sqrt(24 / count)
+        and distance <= _DISTANCE_ALLOWED + 0.03 * coarseness + sqrt(-log(_CHANCE) / (2 * count))
+    )
+    return Check(
+        "Gaussian innovations",
+        passed,
+        f"the noise of {label} is {'' if passed else 'not '}Gaussian: its innovations have an excess kurtosis of "
+        f"{kurtosis:.3g}, and lie {distance:.3g} from the normal distribution",
+        "it is clipping, so lower the gain"
+        if clipped > 1e-4
+        else "remove spikes or interference, and check --format and --align",
+    )
+
+
+def novelty(codes: np.ndarray, residuals: np.ndarray, label: str, *, bin_width: float) -> Check:
+    # Half of what Gaussian innovations of this size hold, so that an honest repeat is out of the question.
+    entropy = max(0.05, -log2(erf(bin_width / sqrt(8 * residuals.var() + 1e-30))) / 2)
+    found = find_repeat(codes.astype(np.int64), ceil(_REPEAT_BITS / entropy))
+    finding = (
+        "repeats itself: the stretch at sample {:,} comes again at sample {:,}".format(*found)
+        if found
+        else "never repeats itself"
+    )
+    return Check(
+        "no repeats",
+        not found,
+        f"{label} {finding}",
+        "the digitizer or its driver may be replaying a buffer; capture again",
+    )

@@ -1,0 +1,77 @@
+"""One self-contained HTML page on which a referee can follow a claim from the captures to its figure."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
+
+from qrex.entropy.assessment import DEDUCTIONS
+from qrex.entropy.checks import stretch_powers
+from qrex.entropy.study import Study
+from qrex.entropy.window import wrapped_steps
+from qrex.plots import code_bins, data_url
+from qrex.templating import render
+from qrex.version import __version__
+
+_ON, _OFF, _BOUND = "#b4551d", "#1f6592", "#2b7a3f"
+_STRETCHES = 128
+
+
+def _channel_plots(study: Study, channel: int) -> str:
+    estimate, spectra = study.estimate, study.estimate.spectra
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    (density, clearance), (histogram, course) = figure.subplots(2, 2)
+    frequencies = np.linspace(0, 0.5, len(spectra.usable))[1:-1]
+    on, off = (
+        10 * np.log10(np.maximum(spectrum.powers[1:-1, channel], 1e-12)) for spectrum in (spectra.on, spectra.off)
+    )
+    density.plot(frequencies, on, color=_ON, linewidth=0.8, label="laser on")
+    density.plot(frequencies, off, color=_OFF, linewidth=0.8, label="laser off")
+    density.set(title="Spectra", xlabel="cycles a sample", ylabel="dB above one code²")
+
+    clearance.plot(frequencies, on - off, color="0.6", linewidth=0.8, label="measured")
+    lows, highs = zip(*((band.low, band.high) for band in spectra.bands), strict=True)
+    clearance.hlines(-10 * np.log10(estimate.ratio_bounds), lows, highs, _BOUND, label="lower bound, with gain drift")
+    clearance.axhline(0, color="black", linewidth=0.6)
+    clearance.set(title="Clearance", xlabel="cycles a sample", ylabel="dB")
+
+    codes = estimate.on[:, channel]
+    edges = code_bins(codes, study.grids[channel].step)
+    for values, colour, label in ((codes, _ON, "laser on"), (estimate.off[:, channel], _OFF, "laser off")):
+        histogram.stairs(np.histogram(values, edges)[0] / len(values), edges, color=colour, label=label)
+    gaussian = np.diff(special.ndtr((edges - codes.mean()) / codes.std()))
+    histogram.plot((edges[1:] + edges[:-1]) / 2, gaussian, "k--", linewidth=0.8, label="Gaussian")
+    histogram.set(
+        title="Histogram", xlabel="ADC code from mid-scale", ylabel="share", yscale="log", ylim=(0.5 / len(codes), 2)
+    )
+
+    length = max(min(estimate.noise_samples, len(codes) // 16), len(codes) // _STRETCHES)
+    for values, colour, label in ((codes, _ON, "on"), (estimate.off[:, channel], _OFF, "off")):
+        variances = stretch_powers(values - values.mean(), length)
+        course.plot(np.arange(len(variances)) * length, variances, color=colour, label=f"variance, laser {label}")
+    watched = stretch_powers(wrapped_steps(codes, study.settings.sample_bits), length) / 2
+    course.plot(np.arange(len(watched)) * length, watched, ":", color=_BOUND, label="noise power, in its window")
+    course.axhspan(*estimate.windows[channel], color=_BOUND, alpha=0.12)
+    course.set(
+        title=f"Variance over time, {length:,} samples at a time", xlabel="sample", ylabel="codes²", ylim=(0, None)
+    )
+    for axes in figure.axes:
+        axes.legend(frameon=False, fontsize=8)
+    return data_url(figure)
+
+
+def entropy_report(study: Study, figures: dict[str, Any], failures: list[str]) -> str:
+    """`figures` are those of `qrex entropy --json`."""
+    return render(
+        ("qrex.entropy", "qrex"),
+        "entropy.html",
+        study=study,
+        settings=study.settings,
+        found=study.estimate.assessment,
+        figures=figures,
+        failures=failures,
+        names=DEDUCTIONS,
+        version=__version__,
+        plots=[_channel_plots(study, channel) for channel in study.estimate.channels],
+    )

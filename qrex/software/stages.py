@@ -1,0 +1,102 @@
+"""What the packed stream goes through before it is hashed. Only a stream's last chunk may end inside a byte."""
+
+import numpy as np
+
+from qrex.design.design import Design
+from qrex.design.health import health_tests, noise_rule
+from qrex.model.alarm import Alarm
+from qrex.model.bits import BytePacker, no_bits, pack_padded, unpack, unpack_samples
+from qrex.model.cutoffs import STARTUP_SAMPLES
+from qrex.model.decimation import decimated
+from qrex.model.noise import NoiseMonitor
+
+# Samples are tested in pieces, which stay in the processor's cache.
+_PIECE_BYTES = 1 << 17
+
+
+class PackedDecimator:
+    def __init__(self, *, frame_bits: int, factor: int) -> None:
+        self._frame_bits, self._factor = frame_bits, factor
+        self._seen = 0
+        self._packer = BytePacker()
+
+    def feed(self, data: bytes, length: int, *, last: bool) -> tuple[bytes, int]:
+        kept = decimated(unpack(data)[:length], frame_bits=self._frame_bits, factor=self._factor, start=self._seen)
+        self._seen += length
+        data = self._packer.feed(kept)
+        rest = self._packer.pending if last else no_bits()
+        return data + pack_padded(rest), 8 * len(data) + len(rest)
+
+
+class SampleReader:
+    """The whole samples of each chunk, with those that the chunk before began."""
+
+    def __init__(self, sample_bits: int) -> None:
+        self._bits = sample_bits
+        # The bytes since samples last began on a byte, and how many of their samples were given already.
+        self._rest, self._given = b"", 0
+
+    def feed(self, data: bytes, length: int) -> np.ndarray:
+        count = (8 * len(self._rest) + length) // self._bits
+        data = self._rest + data
+        samples = unpack_samples(data, self._bits)[self._given : count]
+        self._rest, self._given = data[count // 8 * self._bits :], count % 8
+        return samples
+
+
+class Watch:
+    """The health tests and the noise monitor, and how much of the input they vouch for."""
+
+    def __init__(self, design: Design) -> None:
+        self._bits = design.sample_bits
+        self._reader = SampleReader(design.sample_bits)
+        self._health = health_tests(design) if design.health else None
+        # With --health and a known bus, the stretches are the core's own.
+        as_core = design.health and design.word_bits and design.word_bits % design.sample_bits == 0
+        rule = noise_rule(design, design.word_bits if as_core else None)
+        self._noise = NoiseMonitor(rule) if rule else None
+        self._seen = 0
+        self._ended = False
+
+    @property
+    def alarm(self) -> Alarm | None:
+        """The monitor sees nothing from a health alarm on, so its own comes first."""
+        return (self._noise and self._noise.alarm) or (self._health and self._health.alarm) or None
+
+    @property
+    def starting_samples(self) -> int:
+        """Samples of each channel that must pass before any output, or 0 once they have."""
+        noise = (
+            self._noise.rule.stretch_samples // self._noise.rule.channels
+            if self._noise and not self._noise.passed
+            else 0
+        )
+        return max(noise, STARTUP_SAMPLES if self._health and not self._health.started else 0)
+
+    @property
+    def trusted_bits(self) -> int:
+        trusted = self._health.trusted_bits if self._health and self._health.alarm else self._seen
+        noise = self._noise
+        if noise and (noise.alarm or not noise.passed or not self._ended):
+            # The laser may have died late in a stretch that passed. The next one must pass too.
+            return max(0, noise.passed - noise.rule.stretch_samples) * self._bits
+        return trusted
+
+    def feed(self, data: bytes, length: int, *, last: bool) -> None:
+        for start in range(0, len(data), _PIECE_BYTES):
+            if self.alarm:
+                break
+            piece_bits = min(8 * _PIECE_BYTES, length - 8 * start)
+            samples, before = (
+                self._reader.feed(data[start : start + _PIECE_BYTES], piece_bits),
+                self._seen // self._bits,
+            )
+            self._seen += piece_bits
+            if self._health:
+                self._health.feed(samples)
+                samples = samples[: self._health.alarm.sample - before] if self._health.alarm else samples
+            if self._noise:
+                self._noise.feed(samples)
+        self._ended = last or bool(self.alarm)
+        if self._noise and self._ended:
+            self._noise.finish()

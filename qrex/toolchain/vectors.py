@@ -1,0 +1,69 @@
+"""The public test vectors of the generated testbench."""
+
+from typing import Any
+
+from qrex.design.health import health_tests
+from qrex.design.seeds import SEED_WORD, public_bits, seed_bits
+from qrex.design.stand_in import stand_in_bits
+from qrex.errors import QrexError
+from qrex.hdl.core import Core
+from qrex.model.bits import to_samples, to_words
+from qrex.model.decimation import decimated
+from qrex.model.exact import ceil_div
+from qrex.model.golden import BlockExtractor
+from qrex.plan.architecture import Architecture
+
+_LEAST_WORDS = 4
+
+
+def _input_length(architecture: Architecture) -> int:
+    """After decimation: enough for a few output words to pass every health test."""
+    sizes, lanes, wanted = architecture.design.sizes, architecture.lanes, _LEAST_WORDS * architecture.out_width
+    blocks = lanes * max(8, ceil_div(wanted, lanes * sizes.first.rows))
+    while sum(map(sizes.output_bits, range(blocks))) < wanted:
+        blocks *= 2
+    length = sizes.input_bits(blocks)
+    if architecture.health:
+        length += architecture.health.startup_words * architecture.in_width
+    if architecture.quarantine:
+        length += architecture.latency * architecture.in_width + 2 * architecture.stretch_bits
+    length = min(length, architecture.input_bits_a_seed or length)
+    return length + -length % architecture.in_width
+
+
+def testbench_vectors(core: Core) -> dict[str, Any]:
+    design, architecture = core.design, core.architecture
+    raw = stand_in_bits(design, "testbench data", _input_length(architecture) * design.decimation)
+    kept = decimated(raw, frame_bits=design.frame_bits, factor=design.decimation)
+    if architecture.health and architecture.health.noise:
+        tests = health_tests(design, architecture.health.noise)
+        tests.feed(to_samples(kept, design.sample_bits))
+        if tests.alarm:
+            raise QrexError(
+                f"white noise in the middle of the window fails this design's own tests ({tests.alarm}); "
+                "widen --noise-power, or lower --min-entropy"
+            )
+    seed = public_bits("testbench seed", design.seed_bits + -design.seed_bits % SEED_WORD)
+    used = seed_bits(design.fixed_seed, design.seed_bits) if design.fixed_seed else seed[: design.seed_bits]
+    expected = to_words(
+        BlockExtractor(design.sizes, used).feed(kept[: len(kept) - len(kept) % architecture.beat_bits]),
+        architecture.out_width,
+    )
+    words, least = to_words(raw, architecture.bus_width), len(expected)
+    if architecture.quarantine:
+        # The last stretches stay held, and all of them if the seed is spent before two have passed.
+        least = min(_LEAST_WORDS, least) * (len(kept) < (architecture.input_bits_a_seed or len(kept) + 1))
+    if architecture.decimator:
+        # The core takes nothing after the last sample of a spent seed.
+        del words[len(words) - architecture.decimator.period + architecture.decimator.places[-1][0] + 1 :]
+    return {
+        "seed": [] if design.fixed_seed else to_words(seed, SEED_WORD),
+        "raw": words,
+        "expected": expected,
+        "least_words": least,
+        # A source that cannot wait must be slow enough for nothing to be dropped.
+        "gap": ceil_div(architecture.fifo_width, architecture.out_width) if design.overflow == "drop" else 0,
+        "patience": 8
+        * (core.load_clocks + core.latency + len(raw) // min(architecture.slice_width, architecture.bus_width))
+        + 1000,
+    }
