@@ -91,6 +91,11 @@ def _software(results: dict[str, Any]) -> str:
     return _table("Job | Gb/s in, best | median | Peak memory | randextract, Gb/s in | Ratio", rows)
 
 
+def _tables(results: dict[str, Any]) -> str:
+    rows = [[name, f"{rates['qrex']:.0f}", f"{rates['loadtxt']:.0f}"] for name, rates in results["tables"].items()]
+    return _table("CSV | qrex, MB/s | `numpy.loadtxt`, MB/s", rows)
+
+
 def _plot(results: dict[str, Any], path: Path) -> None:
     figure = Figure(figsize=(11, 4), layout="constrained")
     rates, growth = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -131,7 +136,8 @@ def _plot(results: dict[str, Any], path: Path) -> None:
 def write_page(results: dict[str, Any], docs: Path) -> None:
     page = docs / "performance.md"
     text = page.read_text(encoding="utf-8")
-    for name, section in {"cores": _cores, "fullest": _fullest, "builds": _builds, "software": _software}.items():
+    for section in (_cores, _fullest, _builds, _software, _tables):
+        name = section.__name__.strip("_")
         before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", text, maxsplit=1)
         text = f"{before}{section(results)}\n{after}"
     page.write_text(text, encoding="utf-8")

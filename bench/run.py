@@ -10,10 +10,11 @@ from typing import Any
 
 import hardware
 import software
+from tables import tables
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "build" / "bench"
-JOBS = hardware.JOBS | software.JOBS
+JOBS = hardware.JOBS | software.JOBS | {"tables": tables}
 
 
 def _stored(name: str) -> Path:

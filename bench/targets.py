@@ -43,6 +43,8 @@ def missed(results: dict[str, Any]) -> list[str]:
     }
     for name in ("Algorithm 2, 100 MB", "One block of 10^6 bits"):
         at_least[f"{name} against randextract"] = (results[name]["gbps"] / results[name]["randextract_gbps"], 1)
+    for name, rates in results["tables"].items():
+        at_least[f"MB/s of a CSV with {name}"] = (rates["qrex"], rates["loadtxt"])
     return [
         *(f"{name}: {value:,.6g}, above {limit:,.6g}" for name, (value, limit) in at_most.items() if value > limit),
         *(f"{name}: {value:,.6g}, below {limit:,.6g}" for name, (value, limit) in at_least.items() if value < limit),

@@ -91,3 +91,37 @@ def unpack_samples(data: bytes, sample_bits: int) -> np.ndarray:
         words: np.ndarray = np.ndarray(groups, "<u4" if sample_bits <= 25 else "<u8", padded, byte, (sample_bits,))
         samples[:, place] = words >> bit & (1 << sample_bits) - 1
     return samples.ravel()[:count]
+
+
+def pack_samples(samples: NDArray[np.integer], sample_bits: int) -> bytes:
+    """`pack_padded(from_samples(...))`, and much faster up to 16 bits."""
+    if sample_bits in (8, 16, 32, 64):
+        return samples.astype(f"<u{sample_bits // 8}", copy=False).tobytes()
+    if sample_bits > 16:
+        return pack_padded(from_samples(samples, sample_bits))
+    words = np.zeros(len(samples) + -len(samples) % 8, "<u2")
+    words[: len(samples)] = samples
+    # Squeeze the padding out of each pair, then each four, then each eight.
+    pairs = (words & (1 << sample_bits) - 1).view("<u4")
+    fours = (pairs & 0xFFFF | pairs >> 16 << sample_bits).view("<u8")
+    eights = (fours & 0xFFFF_FFFF | fours >> 32 << 2 * sample_bits).reshape(-1, 2)
+    eights[:, 0] |= eights[:, 1] << 4 * sample_bits
+    eights[:, 1] >>= 64 - 4 * sample_bits
+    packed = np.ndarray(len(eights), f"V{sample_bits}", eights, strides=(16,))
+    return packed.copy().tobytes()[: -(-len(samples) * sample_bits // 8)]
+
+
+class SampleReader:
+    """The whole samples of each chunk, with those that the chunk before began."""
+
+    def __init__(self, sample_bits: int) -> None:
+        self._bits = sample_bits
+        # The bytes since samples last began on a byte, and how many of their samples were given already.
+        self._rest, self._given = b"", 0
+
+    def feed(self, data: bytes, length: int) -> np.ndarray:
+        count = (8 * len(self._rest) + length) // self._bits
+        data = self._rest + data
+        samples = unpack_samples(data, self._bits)[self._given : count]
+        self._rest, self._given = data[count // 8 * self._bits :], count % 8
+        return samples

@@ -1,18 +1,38 @@
 """Output that appears whole or not at all."""
 
+import filecmp
 import os
+import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
 from qrex.errors import QrexError
 
+#: Is told a file's path, and where its earlier content now is.
+OnBackup = Callable[[Path, Path], None]
+
+
+def _backed_up(path: Path) -> Path:
+    """An earlier backup is never replaced."""
+    names = (path.with_name(f"{path.name}.bak{number if number > 1 else ''}") for number in count(1))
+    backup = next(name for name in names if not os.path.lexists(name))
+    try:
+        os.link(path, backup)
+    except OSError:
+        shutil.copy2(path, backup)
+    return backup
+
 
 @contextmanager
-def whole_file(path: Path, *, secret: bool = False) -> Iterator[BinaryIO]:
-    """Write beside `path`, and take its place only on success. Only the owner may read a `secret`."""
+def whole_file(path: Path, *, secret: bool = False, on_backup: OnBackup | None = None) -> Iterator[BinaryIO]:
+    """Write beside `path`, and take its place only on success. Only the owner may read a `secret`.
+
+    With `on_backup`, a different file that was there is kept under a new name, which that is told.
+    """
     if path.is_dir():
         raise QrexError(f"cannot write {path}: it is a directory")
     if path.exists() and not path.is_file():
@@ -30,6 +50,13 @@ def whole_file(path: Path, *, secret: bool = False) -> Iterator[BinaryIO]:
         if not secret:
             os.umask(mask := os.umask(0o077))
             os.chmod(temporary, 0o666 & ~mask)
+        if (
+            on_backup
+            and target.exists()
+            and target.stat().st_size
+            and not filecmp.cmp(temporary, target, shallow=False)
+        ):
+            on_backup(path, _backed_up(target))
         os.replace(temporary, target)
     finally:
         Path(temporary).unlink(missing_ok=True)
@@ -44,12 +71,18 @@ def check_directory(directory: Path) -> None:
         raise QrexError(f"cannot write into {directory}: permission denied")
 
 
-def write_files(directory: Path, files: Mapping[str, str | bytes]) -> None:
-    """No file is replaced until all are written."""
+def write_files(
+    directory: Path,
+    files: Mapping[str, str | bytes],
+    *,
+    precious: Container[str] = (),
+    on_backup: OnBackup | None = None,
+) -> None:
+    """No file is replaced until all are written. Those that are `precious` are backed up."""
     check_directory(directory)
     directory.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         for name, content in files.items():
-            file = stack.enter_context(whole_file(directory / name))
+            file = stack.enter_context(whole_file(directory / name, on_backup=on_backup if name in precious else None))
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()

@@ -79,7 +79,9 @@ def test_plan_serves_blocks_that_only_software_takes(qrex):
         ("plan --matrix 20x10", "20 rows exceed 10 columns"),
         ("plan --matrix 1x1000000000", "limit"),
         ("plan --epsilon 1", "below 1"),
-        ("plan --samples 2^99999", "not a number"),
+        ("plan --samples 2^99999", "out of range"),
+        ("plan --epsilon 2^-99999999", "out of range"),
+        ("plan --epsilon 1e-99999", "out of range"),
         ("plan --sample-bits 12", "--min-entropy"),
         ("plan --name 9lives", "no Verilog identifier"),
         ("plan --name 'a]; exit'", "no Verilog identifier"),
@@ -223,10 +225,10 @@ def test_a_closed_pipe_ends_cleanly():
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt_leaves_no_file(stop):
-    # A test run in the background inherits an ignored SIGINT.
-    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    # A test run in the background inherits ignored signals.
+    restore = {"preexec_fn": lambda: signal.signal(stop, signal.SIG_DFL)}
     with piped("extract /dev/urandom --seed seed.bin -o out.bin --preset paper", **restore) as process:
         while not any(path.stat().st_size for path in Path().glob(".qrex-*")) and process.poll() is None:
             time.sleep(0.02)

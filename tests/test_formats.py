@@ -1,7 +1,12 @@
+import bz2
+import gzip
 import io
+import lzma
+import pickle
 import struct
 import wave
 
+import instrument_files as made
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -78,6 +83,38 @@ FILES = {
     "spaces.txt": (table("  {time}   {code}").encode(), {"format": "csv", "column": "2"}),
     "units.csv": (table("n/a,{code}", "time,code\ns,LSB\n").replace("1", "１").encode(), {"column": "code"}),
     "labelled.csv": (table("ok,{code}", "state,code\n").encode(), {"column": "code"}),
+    "codes.dat": (table("{code}").encode(), {}),
+    "row.csv": (",".join(map(str, CODES)).encode(), {}),
+    "hashed.csv": (table("7 {code}", "# ch2 ch1\n").encode(), {"column": "ch1"}),
+    "pandas.csv": (b",0\n" + "".join(f"{at},{code}\n" for at, code in enumerate(CODES)).encode(), {"column": "2"}),
+    "ila.csv": (
+        (
+            "Sample in Buffer,adc[11:0]\nRadix - UNSIGNED,HEX\n" + "".join(f"1,{code % 4096:03x}\n" for code in CODES)
+        ).encode(),
+        {"column": "adc[11:0]"},
+    ),
+    "signaltap.csv": (table("0,{code}", "time,adc\n-1,XXXX\n").encode(), {"column": "adc"}),
+    "beside.csv": (table("Source,CH1,,{time},{code}").encode(), {"column": "5"}),
+    "readmemh.hex": ("".join(f"{code % 4096:03x}\n" for code in CODES).encode(), {"radix": 16}),
+    "top-first.txt": (np.packbits(BITS).tobytes().hex().encode(), {"format": "hex-msb"}),
+    "channels-first.npy": (npy(np.stack((-CODES, CODES))), {"column": "2"}),
+    "arrays.npz": (made.saved(np.savez_compressed, time=CODES / 7, adc=CODES), {"column": "adc"}),
+    "lecroy.trc": (made.lecroy(CODES * 16), {}),
+    "big-endian-lecroy": (made.lecroy(CODES * 16, ">"), {}),
+    "tek.isf": (made.isf(CODES), {}),
+    "tek.wfm": (made.wfm(CODES), {}),
+    "block.bin": (made.block(CODES.astype(">i2").tobytes()) + b"\n", {"format": "i16be"}),
+    "long.wav": (made.rf64(CODES.astype("<i2").tobytes()), {}),
+    "piped.wav": (made.wav_header(2**32 - 1) + CODES.astype("<i2").tobytes(), {}),
+    "table.csv.gz": (gzip.compress(table("{code}").encode(), mtime=0), {}),
+    "array.bz2": (bz2.compress(npy(CODES)), {}),
+    "trace.xz": (lzma.compress(made.lecroy(CODES * 16)), {}),
+}
+#: Each is read by a process of its own, so these get fewer examples.
+BY_LIBRARY = {
+    "workspace.mat": (made.matlab(time=CODES / 7, adc=CODES.astype(float)), {"column": "adc"}),
+    "run.h5": (made.hdf5(adc=CODES.astype("i2")), {}),
+    "labview.tdms": (made.tdms(dark=-CODES.astype("i2"), adc=CODES.astype("i2")), {"column": "adc"}),
 }
 
 
@@ -85,9 +122,29 @@ def read(name, data, bits=12, **options):
     return Reader(sample_bits=bits, **options).bits(io.BytesIO(data), name)
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", FILES | BY_LIBRARY)
 def test_every_format_gives_the_same_bits(name):
-    assert np.array_equal(read(name, FILES[name][0], **FILES[name][1]), BITS)
+    data, options = (FILES | BY_LIBRARY)[name]
+    assert np.array_equal(read(name, data, **options), BITS)
+
+
+@pytest.mark.parametrize(
+    "name", ["wide.npy", "arrays.npz", "mono.wav", "lecroy.trc", "tek.isf", "tek.wfm", *BY_LIBRARY]
+)
+def test_a_header_is_hashed_only_if_the_user_insists(name):
+    data = (FILES | BY_LIBRARY)[name][0]
+    with pytest.raises(QrexError, match="this is .*--no-detect"):
+        read("", data, 8, format="u8")
+    assert np.packbits(read("", data, 8, format="u8", detect=False), bitorder="little").tobytes() == data
+
+
+@given(
+    st.sampled_from([b"\x1f\x8b", b"BZh", b"PK", b"AG10", b"#4", b"\x0f\x0f", b"RIFF", b"\x80\x04"]),
+    st.integers(0, 999),
+)
+def test_noise_that_begins_like_a_signature_is_noise(start, seed):
+    data = start + np.random.default_rng(seed).integers(1, 256, 4000, np.uint8).tobytes()
+    assert np.packbits(read("", data, 8), bitorder="little").tobytes() == data
 
 
 @pytest.mark.parametrize(
@@ -128,8 +185,14 @@ def test_long_text_is_not_cut_between_its_pieces():
         ("x.bin", bytes([0, 1] * 50), {"bits": 1}, "ambiguous.*u8"),
         ("x.bin", b"abc", {"format": "u8"}, "does not fit"),
         ("x.bin", b"\1\0\1", {"format": "u16le"}, "ends inside a sample"),
-        ("x.dat", FILES["clean.csv"][0], {}, "this is text"),
-        ("x.csv", b"code\n1\n0.25\n", {}, "line 3.*not volts"),
+        ("x.dat", b"0110\n1001\n" * 20, {}, "this is text"),
+        ("x.csv", table("{code}").replace("\n", "\n#DIV/0!\n", 1).encode(), {}, "line 2"),
+        ("x.hex", FILES["readmemh.hex"][0], {}, "--radix hex"),
+        ("x.bin", (CODES / 7).astype("<f4").tobytes(), {"bits": 8}, "looks like floats"),
+        ("x.bin", pickle.dumps(CODES), {}, "pickle"),
+        ("x.npz", FILES["arrays.npz"][0], {}, "time.*adc"),
+        ("x.trc", made.lecroy(CODES, sweeps=16), {}, "averaged"),
+        ("x.npy", npy(CODES).replace(b"(600,), }" + b" " * 12, b"(600000000000000,), }"), {}, "cut short"),
         ("x.csv", b"1\n\n4096\n", {}, "line 3: 4096 is out of range"),
         ("x.csv", b"-1\n3000\n", {}, "line 2: 3000 is out of range"),
         ("x.csv", b"1\nn/a\n", {}, "line 2.*not a number"),
@@ -139,7 +202,6 @@ def test_long_text_is_not_cut_between_its_pieces():
         ("x.csv", b"t,v\n0,1\n", {"column": "w"}, "no column 'w'"),
         ("x.bits", b"0101\n012\n", {}, "line 2"),
         ("x.hex", b"ab\nabc\nd0\n", {}, "line 2.*odd"),
-        ("x.npy", npy(CODES / 7), {}, "not volts"),
         ("x.npy", npy(CODES)[:-8], {}, "cut short"),
         ("x.npy", npy(np.array(["a"], object)), {}, "whole ADC codes"),
         ("x.wav", FILES["stereo.wav"][0], {}, "2 channels"),
@@ -157,11 +219,13 @@ def test_errors_name_the_cause(name, data, options, message):
 def test_a_truncated_file_gives_its_start_or_an_error(name, share):
     data, options = FILES[name]
     try:
-        found = read(name, data[: int(len(data) * share**3)], **options)
+        # Without an extension, less than a signature cannot be told from raw samples.
+        least = 0 if name.endswith((".csv", ".npy", ".wav")) else 32
+        found = read(name, data[: max(least, int(len(data) * share**3))], **options)
     except QrexError:
         return
     # Text cannot show that its last number was cut.
-    whole = found[:-12] if name.lower().endswith((".csv", ".txt")) else found
+    whole = found[:-12] if name.lower().endswith((".csv", ".txt", ".dat", "readmemh.hex")) else found
     assert np.array_equal(whole, BITS[: len(whole)])
 
 
@@ -175,5 +239,18 @@ def test_a_garbled_file_never_crashes(name, at, junk):
         assert str(error).startswith(f"{name}: ")
     else:
         assert set(found.tolist()) <= {0, 1}
-        if at > 140 and not name.endswith(("hex", "HEX", "bits")):
+        if at > 140 and not name.endswith(("hex", "HEX", "bits", "first.txt")):
             assert np.array_equal(found[-120:], BITS[-120:]) or at > len(data) - 30
+
+
+@settings(max_examples=24)
+@given(st.sampled_from(sorted(BY_LIBRARY)), st.floats(0, 1), st.none() | st.binary(min_size=1, max_size=3))
+def test_a_damaged_file_never_crashes_a_library(name, share, junk):
+    data, options = BY_LIBRARY[name]
+    at = int(len(data) * share**2)
+    try:
+        found = read(name, data[:at] + junk + data[at + len(junk) :] if junk else data[:at], **options)
+    except QrexError as error:
+        assert str(error).startswith(f"{name}: ")
+    else:
+        assert np.sum(found != BITS[: len(found)]) <= (24 if junk else 0)

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,8 +13,10 @@ from qrex.design.seeds import SEED_ORDERS
 from qrex.errors import QrexError
 from qrex.formats.catalog import FORMATS
 from qrex.formats.seed_files import SEED_FORMATS
+from qrex.formats.words import WORD_TYPES
 from qrex.version import __version__
 
+RADIXES = {"dec": 10, "hex": 16, "oct": 8, "bin": 2}
 BOARDS = ("ypcb-00338-1p1", "kc705", "genesys2", "arty-a7-35", "arty-a7-100", "ulx3s-85f")
 _BOARD_ALIASES = {"xc7k480t": BOARDS[0], "ypcb": BOARDS[0], "genesys-2": "genesys2", "arty-a7": "arty-a7-35"}
 DESIGN_FIELDS = [option for option in dataclasses.fields(Design) if option.metadata["help"]]
@@ -37,6 +40,7 @@ _GUIDES = {
     "extract": _Guide(
         "capture.npy --design core/design.toml --seed seed.bin -o random.bin", (*_SOURCE, "channels", "health")
     ),
+    "convert": _Guide("scope.csv --sample-bits 8 --column CH1 -o codes.npy", ("sample_bits", "channels", "decimate")),
     "generate": _Guide(
         "--design source.toml --device xc7z020 --out-width 32 -o core",
         (*_CORE, "packet_words", "overflow", "input_clock_mhz", "name"),
@@ -56,6 +60,11 @@ _GUIDES = {
 class _Parser(argparse.ArgumentParser):
     #: Options that work, and that only --help-all lists, each with its help text.
     unlisted: dict[argparse.Action, str | None]
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # argparse would take a value such as -3.9e-3 for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         raise QrexError(f"{message}; see `{self.prog} --help`")
@@ -79,6 +88,10 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
     return int(text)
+
+
+def _count(text: str) -> int:
+    return 0 if text == "0" else _positive(text)
 
 
 def _percent(text: str) -> int:
@@ -120,9 +133,20 @@ def _seed_options(parser: argparse.ArgumentParser, text: str) -> None:
 
 def _capture_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("capture")
-    group.add_argument("--format", choices=FORMATS, metavar="FORMAT", help=f"{', '.join(FORMATS)} (default: detected)")
+    group.add_argument(
+        "--format", choices=FORMATS, metavar="FORMAT", help="packed, csv, i16le and others (default: detected)"
+    )
     group.add_argument("--align", choices=["left", "right"], help="where a sample sits in a wider word")
-    group.add_argument("--column", help="heading or number (from 1) of the codes; a list interleaves channels")
+    group.add_argument("--column", help="name or number (from 1) of a column or array; a list interleaves channels")
+    group.add_argument("--radix", choices=RADIXES, help="of a table's numbers")
+    group.add_argument(
+        "--skip-rows", type=_count, metavar="N", help="lines above a table's samples (default: detected)"
+    )
+    group.add_argument("--volts-per-code", type=float, metavar="V", help="for volts, the step (default: recovered)")
+    group.add_argument("--volts-offset", type=float, metavar="V", help="for volts, those of code 0")
+    group.add_argument(
+        "--no-detect", action="store_true", help="take --format at its word, whatever the file looks like"
+    )
 
 
 def _guard_option(parser: argparse.ArgumentParser) -> None:
@@ -231,6 +255,16 @@ def parser() -> argparse.ArgumentParser:
     _guard_option(sub)
     _output_order(sub)
     _seed_options(sub, "the seed, from `qrex seed`")
+    _capture_options(sub)
+
+    sub = command("convert", "show the codes that qrex reads from a capture, and write them", "IN [-o OUT]")
+    sub.add_argument("input", metavar="IN", help="a capture, or - for standard input")
+    sub.add_argument(
+        "-o", "--output", metavar="OUT", help="an .npy file; with --to, any file, or - for standard output"
+    )
+    whole_words = [name for name in WORD_TYPES if not name.startswith("f")]
+    sub.add_argument("--to", choices=whole_words, metavar="WORD", help=f"write raw words: {', '.join(whole_words)}")
+    sub.add_argument("--low-bits", type=_positive, metavar="N", help="keep only each code's lowest N bits")
     _capture_options(sub)
 
     sub = command("generate", "write Verilog, constraints, scripts and a testbench", "-o DIR")

@@ -14,8 +14,8 @@ from qrex.boards.top import design_for
 from qrex.cli.captures import MOST_SIMULATED_BITS, capture_to_check
 from qrex.cli.console import Outcome, notice, step
 from qrex.cli.designs import design_from
-from qrex.cli.hardware import hardware_design, routing_rows, write_export
-from qrex.cli.inputs import bit_sink, check_output_file
+from qrex.cli.hardware import hardware_design, routing_rows
+from qrex.cli.outputs import bit_sink, check_output_file, write_export
 from qrex.cli.plan import describe, warn_about
 from qrex.cli.seeds import seed_for_checking
 from qrex.errors import CheckFailed, QrexError

@@ -8,7 +8,8 @@ from pathlib import Path
 from qrex.cli.captures import capture_to_check
 from qrex.cli.console import WARNINGS, Outcome
 from qrex.cli.designs import design_from
-from qrex.cli.hardware import exported, require_synthesis, synthesis, write_export
+from qrex.cli.hardware import exported, require_synthesis, synthesis
+from qrex.cli.outputs import write_export
 from qrex.cli.plan import describe
 from qrex.cli.seeds import seed_for_checking
 from qrex.cli.simulate import cosimulation, default_length

@@ -23,9 +23,7 @@ MOST_SIMULATED_BITS = 1 << 29
 
 
 def capture_chunks(args: Namespace, design: Design, source: BinaryIO, seed: Bits) -> Iterator[Chunk]:
-    for number, (data, bits) in enumerate(
-        reader_for(args, design.sample_bits, design.channels).chunks(source, args.input)
-    ):
+    for number, (data, bits) in enumerate(reader_for(args, vars(design)).chunks(source, args.input)):
         if number == 0:
             check_seed_is_no_excerpt(args, design, seed, data)
         yield data, bits

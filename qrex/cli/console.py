@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +24,9 @@ class Outcome:
 
 def notice(message: str) -> None:
     # One write, so that two threads' lines do not mix.
-    print(f"qrex: {message}\n", end="", file=sys.stderr, flush=True)
+    # After a hang-up there is no one to tell.
+    with suppress(OSError):
+        print(f"qrex: {message}\n", end="", file=sys.stderr, flush=True)
 
 
 #: Every warning of this run, for --json.

@@ -11,7 +11,8 @@ import numpy as np
 
 from qrex.cli.console import Outcome, notice, table, warn
 from qrex.cli.designs import merged_options
-from qrex.cli.inputs import check_output_file, opened, reader_for
+from qrex.cli.inputs import opened, reader_for
+from qrex.cli.outputs import announce_backup, check_output_file
 from qrex.design import design_file, options
 from qrex.design.design import Design, read_option
 from qrex.entropy.assessment import DEDUCTIONS, Assessment, Settings, assess_variances
@@ -19,8 +20,9 @@ from qrex.entropy.bound import Variances
 from qrex.entropy.study import Capture, Study
 from qrex.errors import QrexError
 from qrex.files import whole_file
+from qrex.formats.reader import Reader
+from qrex.formats.volts import VoltScale
 from qrex.model import homodyne
-from qrex.model.bits import to_samples
 
 _MOST_SAMPLES = 1 << 23
 _SIMULATED_SAMPLES = 1 << 21
@@ -48,7 +50,21 @@ def _settings(args: Namespace, bits: int) -> Settings:
     )
 
 
-def _captures(args: Namespace, bits: int, channels: int) -> Iterator[Capture]:
+def _check_range_is_known(args: Namespace, scale: VoltScale) -> None:
+    """Volts do not show where the ADC's rails are, and the bound depends on how near they lie."""
+    if args.volts_offset is not None and args.volts_per_code:
+        return
+    if args.adc_range is None:
+        raise QrexError(
+            "volts do not show the ADC's true range; give --adc-range, in codes from 0 V to the nearer rail, "
+            "or the whole grid with --volts-per-code and --volts-offset"
+        )
+    if scale.recentred:
+        raise QrexError("these volts are far from 0 V; give the volts of the ADC's mid-scale as --volts-offset")
+
+
+def _captures(args: Namespace, reader: Reader) -> Iterator[Capture]:
+    bits, channels = reader.sample_bits, reader.channels
     if args.simulated:
         notice(homodyne.NOTICE)
         source = homodyne.SimulatedHomodyne(sample_bits=bits)
@@ -56,11 +72,18 @@ def _captures(args: Namespace, bits: int, channels: int) -> Iterator[Capture]:
             codes = [source.capture(_SIMULATED_SAMPLES, laser=laser, seed=channel) for channel in range(channels)]
             yield Capture("the simulated source", np.column_stack(codes).astype(float))
     for name in args.captures:
+        parts: list[np.ndarray] = []
         with opened(name) as file:
-            samples = to_samples(reader_for(args, bits, channels).bits(file, name, _MOST_SAMPLES * bits), bits)
-        if len(samples) == _MOST_SAMPLES:
-            notice(f"using the first {_MOST_SAMPLES:,} samples of {name}")
-        yield Capture.of(name, samples, bits, channels)
+            for codes_read in reader.codes(reader.recognise(file, name), name):
+                parts.append(codes_read.astype(np.int64))
+                if sum(map(len, parts)) >= _MOST_SAMPLES:
+                    notice(f"using the first {_MOST_SAMPLES:,} samples of {name}")
+                    break
+        if reader.volts.grid:
+            _check_range_is_known(args, reader.volts)
+        samples = np.concatenate([np.zeros(0, np.int64), *parts])[:_MOST_SAMPLES]
+        # Volts count from mid-scale, unless the grid was given for unsigned codes.
+        yield Capture.of(name, samples, bits, channels, centred=bool(reader.volts.grid) and args.volts_offset is None)
 
 
 def _outcome(found: Assessment, settings: Settings, failures: list[str]) -> Outcome:
@@ -153,7 +176,7 @@ def entropy(args: Namespace) -> Outcome:
         if channels > 1:
             warnings.append("variances say nothing of correlation between channels; give captures of all together")
     else:
-        on, off = _captures(args, settings.sample_bits, channels)
+        on, off = _captures(args, reader_for(args, given))
         study = Study(on, off, decimation or 1, settings)
         found = study.estimate.assessment
         outcome, warnings = _outcome(found, settings, study.failures), study.warnings
@@ -173,7 +196,7 @@ def entropy(args: Namespace) -> Outcome:
 
         written[args.report] = entropy_report(study, outcome.figures, outcome.failures)
     for path, text in written.items():
-        with whole_file(path) as file:
+        with whole_file(path, on_backup=announce_backup if path == args.output else None) as file:
             file.write(text.encode(errors="replace"))
         outcome.rows.append(("Written", str(path)))
     return outcome

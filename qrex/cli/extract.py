@@ -6,7 +6,8 @@ from argparse import Namespace
 from qrex.cli.captures import capture_chunks
 from qrex.cli.console import Outcome, notice, step, warn
 from qrex.cli.designs import design_from
-from qrex.cli.inputs import bit_sink, opened, protect_inputs
+from qrex.cli.inputs import opened
+from qrex.cli.outputs import bit_sink, protect_inputs
 from qrex.cli.seeds import check_seed_is_another_file, known_seed
 from qrex.errors import QrexError
 from qrex.model.bits import pack_padded

@@ -1,16 +1,15 @@
 """`qrex generate` and `qrex synth`."""
 
 from argparse import Namespace
-from collections.abc import Mapping
 
 from qrex.cli.console import Outcome, step
 from qrex.cli.designs import design_from
-from qrex.cli.inputs import protect_inputs
+from qrex.cli.outputs import write_export
 from qrex.cli.plan import area_rows, describe, warn_about
 from qrex.design.design import Design
 from qrex.devices.area import RESOURCES, Area
 from qrex.errors import QrexError
-from qrex.files import check_directory, write_files
+from qrex.files import check_directory
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.toolchain import yowasp
 from qrex.toolchain.export import Export, export
@@ -29,13 +28,6 @@ def exported(design: Design) -> Export:
     warn_about(check_buildable(design))
     with step("writing Verilog (Amaranth's first run compiles its Yosys)"):
         return export(design)
-
-
-def write_export(args: Namespace, files: Mapping[str, str | bytes]) -> None:
-    # A generated design file may be used in place, as long as it comes back unchanged.
-    unchanged = args.design and args.design.is_file() and args.design.read_bytes().decode(errors="replace")
-    protect_inputs(args, *(args.output / name for name, content in files.items() if content != unchanged))
-    write_files(args.output, files)
 
 
 def generate(args: Namespace) -> Outcome:

@@ -1,28 +1,41 @@
-"""From arguments to a design, a seed, a capture and a place for the output."""
+"""From arguments to an open capture and its reader."""
 
-import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
-from typing import BinaryIO
+from math import inf, isfinite
+from typing import Any, BinaryIO
 
-from qrex.cli.console import notice
+from qrex.cli.arguments import RADIXES
+from qrex.cli.console import notice, warn
+from qrex.design.design import read_option
 from qrex.errors import QrexError
-from qrex.files import check_directory, whole_file
 from qrex.formats.reader import Reader
-from qrex.model.bits import reverse_in_bytes
+from qrex.formats.volts import VoltScale
 
 
-def reader_for(args: Namespace, sample_bits: int, channels: int) -> Reader:
+def reader_for(args: Namespace, options: Mapping[str, Any]) -> Reader:
+    """`options` are design options, of which only those of the source matter."""
+    if args.volts_per_code is not None and not 0 < args.volts_per_code < inf:
+        raise QrexError(f"--volts-per-code {args.volts_per_code} must be above zero")
+    if not isfinite(args.volts_offset or 0):
+        raise QrexError(f"--volts-offset {args.volts_offset} is no voltage")
+    rate, entropy = (read_option(options, name) for name in ("sample_rate", "min_entropy"))
     return Reader(
-        sample_bits=sample_bits,
-        channels=channels,
+        sample_bits=read_option(options, "sample_bits"),
+        channels=read_option(options, "channels"),
         format=args.format,
+        detect=not args.no_detect,
         align=args.align,
         column=args.column,
+        radix=RADIXES.get(args.radix),
+        skip_rows=args.skip_rows,
+        volts=VoltScale(args.volts_per_code, args.volts_offset),
+        sample_rate=rate and float(rate),
+        min_entropy=entropy and float(entropy),
         notice=notice,
+        warn=warn,
     )
 
 
@@ -33,45 +46,3 @@ def opened(name: str) -> Iterator[BinaryIO]:
         return
     with open(name, "rb") as file:
         yield file
-
-
-def protect_inputs(args: Namespace, *outputs: str | Path | None) -> None:
-    inputs = [(role, getattr(args, role, None)) for role in ("input", "seed", "design")]
-    inputs += [("input", name) for name in getattr(args, "captures", ())]
-    for output in outputs:
-        if output is None or str(output) == "-" or not os.path.isfile(output):
-            continue
-        for role, name in inputs:
-            if name and os.path.samestat(os.fstat(0) if name == "-" else os.stat(name), os.stat(output)):
-                raise QrexError(f"the output {output} is also the {role} file, and would overwrite it; choose another")
-
-
-class BitSink:
-    """Extracted bytes, in the order that the user asked for."""
-
-    def __init__(self, file: BinaryIO, order: str) -> None:
-        self._file, self._order = file, order
-
-    def write(self, data: bytes) -> None:
-        self._file.write(reverse_in_bytes(data) if self._order == "msb" else data)
-        self._file.flush()
-
-
-@contextmanager
-def bit_sink(name: str, order: str = "lsb") -> Iterator[BitSink]:
-    if name == "-":
-        if sys.stdout.isatty():
-            raise QrexError("-o - would write raw bytes to the terminal; pipe or redirect them")
-        yield BitSink(sys.stdout.buffer, order)
-        return
-    with whole_file(Path(name), secret=True) as file:
-        yield BitSink(file, order)
-
-
-def check_output_file(args: Namespace, *names: str | Path | None) -> None:
-    protect_inputs(args, *names)
-    for path in (Path(name) for name in names if name and name != "-"):
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise QrexError(f"cannot write {path}: it is a directory, or its directory does not exist")
-        if not path.exists():
-            check_directory(path.parent)

@@ -8,7 +8,7 @@ from qrex.cli.captures import MOST_SIMULATED_BITS, capture_to_check
 from qrex.cli.console import Outcome, notice, step
 from qrex.cli.designs import design_from
 from qrex.cli.hardware import exported
-from qrex.cli.inputs import bit_sink, check_output_file
+from qrex.cli.outputs import bit_sink, check_output_file
 from qrex.cli.seeds import seed_for_checking
 from qrex.design.design import Design
 from qrex.errors import CheckFailed, QrexError

@@ -6,8 +6,8 @@ from fractions import Fraction
 from qrex.errors import QrexError
 
 Number = int | float | str | Fraction
-_POWER = re.compile(r"(2|10)\s*(?:\^|\*\*)\s*\(?([+-]?\d{1,4})\)?")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?|\d+/[1-9]\d*")
+_POWER = re.compile(r"(2|10)\s*(?:\^|\*\*)\s*\(?([+-]?\d{1,400})\)?")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(?:[eE](?P<exponent>[+-]?\d+))?|\d+/[1-9]\d*")
 _YEAR = 31_557_600
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "y": _YEAR}
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
@@ -20,9 +20,12 @@ def parse(value: Number, what: str) -> Fraction:
     if isinstance(value, float) and 0 < value < 1 and Fraction(value).numerator == 1:
         return Fraction(value)
     text = str(value).strip()
-    if power := _POWER.fullmatch(text):
+    power, plain = _POWER.fullmatch(text), len(text) < 500 and _PLAIN.fullmatch(text)
+    if abs(int(power[2] if power else plain and plain["exponent"] or 0)) > (9999 if power else 999):
+        raise QrexError(f"{what} {text[:40]} is out of range: no option takes a number so large or so small")
+    if power:
         return Fraction(power[1]) ** int(power[2])
-    if len(text) < 500 and _PLAIN.fullmatch(text):
+    if plain:
         return Fraction(text)
     raise QrexError(f"{what} {value!r} is not a number; write it like 10.74, 1e-9 or 2^-30")
 

@@ -16,7 +16,7 @@ from qrex.entropy.linear import innovations
 from qrex.entropy.spectra import LEAST_SAMPLES
 from qrex.entropy.window import rounded_inwards
 from qrex.errors import CheckFailed, QrexError
-from qrex.model.bits import Samples, from_samples, pack
+from qrex.model.bits import from_samples, pack
 from qrex.model.noise import NoiseMonitor, NoiseRule, Window
 
 _FACTORS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
@@ -32,11 +32,14 @@ class Capture(NamedTuple):
     codes: np.ndarray
 
     @classmethod
-    def of(cls, label: str, samples: Samples, sample_bits: int, channels: int) -> "Capture":
+    def of(cls, label: str, samples: np.ndarray, sample_bits: int, channels: int, *, centred: bool) -> "Capture":
+        """Unless the codes are `centred` already, they may be signed or offset binary."""
         frames = samples[: len(samples) // channels * channels].reshape(-1, channels)
         if len(frames) < LEAST_SAMPLES:
             raise QrexError(f"{label} has {len(frames)} samples; a spectrum needs at least {LEAST_SAMPLES}")
-        return cls(label, np.column_stack([centred_codes(own, sample_bits) for own in frames.T]))
+        if centred:
+            return cls(label, frames.astype(float))
+        return cls(label, np.column_stack([centred_codes(own % 2**sample_bits, sample_bits) for own in frames.T]))
 
     def label_of(self, channel: int) -> str:
         return f"channel {channel + 1} of {self.label}" if self.codes.shape[1] > 1 else self.label

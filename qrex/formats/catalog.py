@@ -2,15 +2,40 @@
 
 from pathlib import PurePath
 
-from qrex.formats.digits import BITS, HEX
+from qrex.formats.digits import BITS, HEX, HEX_MSB
 from qrex.formats.format import Format
-from qrex.formats.npy import NPY
+from qrex.formats.keysight import KEYSIGHT
+from qrex.formats.lecroy import LECROY
+from qrex.formats.libraries import HDF5, MATLAB, TDMS
+from qrex.formats.npy import NPY, NPZ
 from qrex.formats.packed import PACKED, PACKED_MSB
-from qrex.formats.table import CSV
+from qrex.formats.table.rows import CSV
+from qrex.formats.tektronix import ISF, WFM
 from qrex.formats.wav import WAV
 from qrex.formats.words import WORDS
 
-FORMATS = {entry.name: entry for entry in (PACKED, PACKED_MSB, *WORDS, BITS, HEX, CSV, NPY, WAV)}
+FORMATS = {
+    entry.name: entry
+    for entry in (
+        PACKED,
+        PACKED_MSB,
+        *WORDS,
+        BITS,
+        HEX,
+        HEX_MSB,
+        CSV,
+        NPY,
+        NPZ,
+        WAV,
+        LECROY,
+        ISF,
+        WFM,
+        KEYSIGHT,
+        MATLAB,
+        HDF5,
+        TDMS,
+    )
+}
 
 
 def by_extension(name: str) -> Format | None:

@@ -1,5 +1,7 @@
 """ADC codes in their containers: taking a sample's own bits out of a wider word."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qrex.errors import QrexError
@@ -19,7 +21,7 @@ class CodeUnpacker:
         self.sample_bits, self.word_bits, self.align = sample_bits, word_bits, align
         self._signed = self._unsigned = False
 
-    def __call__(self, values: np.ndarray, place: str, numbers: np.ndarray | range) -> np.ndarray:
+    def __call__(self, values: np.ndarray, place: str, numbers: Sequence[int] | np.ndarray) -> np.ndarray:
         """An error names the value's `place`, such as "line", and its entry in `numbers`."""
         bits, padding = self.sample_bits, self.word_bits - self.sample_bits
         if self.align is None and padding and len(values) >= 16:
@@ -40,35 +42,22 @@ class CodeUnpacker:
         self._check_range(values, bits, place, numbers)
         return values
 
-    def _check_range(self, values: np.ndarray, bits: int, place: str, numbers: np.ndarray | range) -> None:
+    def _check_range(self, values: np.ndarray, bits: int, place: str, numbers: Sequence[int] | np.ndarray) -> None:
         half = 1 << bits - 1
+        lowest, highest = int(values.min(initial=0)), int(values.max(initial=0))
+        signed, unsigned = self._signed or lowest < 0, self._unsigned or highest >= half
+        if -half <= lowest and highest < 2 * half and not (signed and unsigned):
+            self._signed, self._unsigned = signed, unsigned
+            return
         negative, high = values < 0, values >= half
         wrong = (values < -half) | (values >= 2 * half)
         # Signed and unsigned codes together would fold two values into one.
-        if (self._signed or negative.any()) and (self._unsigned or high.any()):
+        if signed and unsigned:
             signed_first = self._signed or (not self._unsigned and negative.argmax() < high.argmax())
             wrong |= high if signed_first else negative
-        if wrong.any():
-            at = int(wrong.argmax())
-            raise QrexError(
-                f"{place} {numbers[at]}: {values[at]} is out of range for {bits}-bit samples, which run from "
-                f"{-half} to {half - 1} or from 0 to {2 * half - 1}; check --sample-bits"
-                + ("" if self.align == "left" else ", or say --align left")
-            )
-        self._signed |= bool(negative.any())
-        self._unsigned |= bool(high.any())
-
-
-def looks_like_words(head: bytes, sample_bits: int) -> bool:
-    """Whether raw bytes could be one sample to a byte or a 16-bit word, with padding."""
-    size = 1 if sample_bits < 8 else 2
-    if sample_bits > 16 or len(head) < 16 * size:
-        return False
-    padding, half = 8 * size - sample_bits, 1 << sample_bits - 1
-    for order in "<>":
-        words = np.frombuffer(head, f"{order}i{size}", len(head) // size).astype(int)
-        # Most, not all: a few glitches should not pass a padded file off as packed.
-        right = np.mean((words >= 0) & (words < 2 * half)), np.mean((words >= -half) & (words < half))
-        if max(*right, np.mean(words % (1 << padding) == 0)) > 0.95:
-            return True
-    return False
+        at = int(wrong.argmax())
+        raise QrexError(
+            f"{place} {numbers[at]}: {values[at]} is out of range for {bits}-bit samples, which run from "
+            f"{-half} to {half - 1} or from 0 to {2 * half - 1}; check --sample-bits"
+            + ("" if self.align == "left" else ", or say --align left")
+        )

@@ -1,24 +1,34 @@
-"""What binary files of whole samples share: frames of values, a choice of channels, and padding."""
+"""What binary files of whole samples share: frames of values, a choice of arrays and channels, and padding."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from qrex.errors import QrexError
 from qrex.formats.codes import CodeUnpacker
-from qrex.formats.format import Format, Layout, Source, chunks_of_codes
+from qrex.formats.format import Format, Layout
+from qrex.formats.source import Source
+from qrex.formats.values import Batch, to_codes
 
 CHUNK_VALUES = 1 << 18
+MOST_CHANNELS = 64
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
-class Container:
+class Record:
     word_bits: int
     channels: int
     #: Rows of `channels` values each.
     frames: Iterator[np.ndarray]
+    #: Where the header says that a sample of the user's width sits in its word.
+    align: str | None = None
 
 
 def read_frames(stream: BinaryIO, size: int, total: int | None) -> Iterator[bytes]:
@@ -42,29 +52,128 @@ def read_arrays(stream: BinaryIO, dtype: np.dtype, channels: int, total: int | N
         yield np.frombuffer(data, dtype).astype(dtype.newbyteorder("="), copy=False).reshape(-1, channels)
 
 
-def container_format(name: str, open_container: Callable[[BinaryIO, Layout], Container], **traits: Any) -> Format:
-    """`traits` are further fields of `Format`."""
+def read_at(file: BinaryIO, dtype: np.dtype, start: int, samples: int) -> Iterator[np.ndarray]:
+    """One channel, from a file that others read in between."""
+    for done in range(0, samples, CHUNK_VALUES // 8):
+        file.seek(start + done * dtype.itemsize)
+        yield from read_arrays(file, dtype, 1, min(CHUNK_VALUES // 8, samples - done) * dtype.itemsize)
 
-    def codes(source: Source, layout: Layout) -> Iterator[np.ndarray]:
-        container = open_container(source.stream, layout)
-        unpacker = CodeUnpacker(layout.sample_bits, container.word_bits, layout.align, f"this {name} file")
-        columns, done = _chosen_channels(container.channels, layout), 0
-        for frames in container.frames:
-            values = frames[:, columns].ravel()
-            yield unpacker(values, "sample", range(done + 1, done + 1 + len(values)))
-            done += len(values)
 
-    return Format(
-        name=name, read=lambda source, layout: chunks_of_codes(codes(source, layout), layout.sample_bits), **traits
+def word_bits_of(dtype: np.dtype, layout: Layout) -> int:
+    """Of an array. A wide type is its language's default, and no word of the instrument."""
+    bits = 64 if dtype.kind == "f" else 8 * dtype.itemsize
+    return min(bits, layout.natural_word) if bits > 16 else bits
+
+
+def is_numeric(dtype: np.dtype) -> bool:
+    return dtype.kind in "iubf" and dtype.itemsize <= 8
+
+
+def orientation(shape: Sequence[int]) -> tuple[int, int, bool]:
+    """An array's samples and channels, and whether its channels come first."""
+    lengths = [length for length in shape if length != 1] or [1]
+    if min(lengths) >= 0 and len(lengths) == 1:
+        return lengths[0], 1, False
+    if min(lengths) > 0 and len(lengths) == 2 and min(lengths) <= MOST_CHANNELS:
+        first = lengths[1] > MOST_CHANNELS
+        return lengths[first], lengths[not first], first
+    raise QrexError(
+        f"the array's shape is {tuple(shape)}; it should be one row of samples, or one for each of up to 64 channels"
     )
 
 
-def _chosen_channels(count: int, layout: Layout) -> slice | list[int]:
-    if layout.column is None and count in (1, layout.channels):
-        return slice(None)
-    names = [name.strip() for name in (layout.column or "").split(",")]
-    if not all(name.isdecimal() and 1 <= int(name) <= count for name in names):
+def with_channels(container: Record, column: str | None, layout: Layout) -> Record:
+    count = container.channels
+    if column is None and count in (1, layout.channels):
+        return container
+    names = [name.strip() for name in (column or "").split(",")]
+    if not all(name.isdecimal() and len(name) < 9 and 1 <= int(name) <= count for name in names):
         raise QrexError(
             f"the file has {count} channels; choose with --column, from 1 to {count}, or declare --channels {count}"
         )
-    return [int(name) - 1 for name in names]
+    chosen = [int(name) - 1 for name in names]
+    return replace(container, channels=len(chosen), frames=(frames[:, chosen] for frames in container.frames))
+
+
+def side_by_side(streams: Sequence[Iterator[np.ndarray]]) -> Iterator[np.ndarray]:
+    """Frames whose columns come from several streams, which may be cut differently."""
+    waiting = [next(stream, None) for stream in streams]
+    while present := [frames for frames in waiting if frames is not None]:
+        if len(present) < len(waiting):
+            raise QrexError("the chosen channels differ in length")
+        rows = min(map(len, present))
+        yield np.hstack([frames[:rows] for frames in present])
+        waiting = [
+            frames[rows:] if len(frames) > rows else next(stream, None)
+            for frames, stream in zip(present, streams, strict=True)
+        ]
+
+
+class Array(NamedTuple):
+    """One of several in a file."""
+
+    name: str
+    shape: tuple[int, ...]
+    open: Callable[[], Record]
+
+
+def _named(arrays: Sequence[Array], name: str) -> Array | None:
+    wanted = name.casefold()
+    for matches in (
+        [array for array in arrays if array.name == name],
+        [array for array in arrays if f"/{array.name}".casefold().endswith(f"/{wanted.lstrip('/')}")],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    return arrays[int(name) - 1] if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(arrays) else None
+
+
+def chosen_arrays(arrays: Sequence[Array], layout: Layout) -> Record:
+    """--column lists arrays by name or number, each with an optional :CHANNEL. In one array, numbers are channels."""
+    arrays = [array for array in arrays if prod(array.shape) > 1]
+    if not arrays:
+        raise QrexError("it holds no array of numbers")
+    if len(arrays) == 1 and re.fullmatch(r"[\d,\s]*", layout.column or ""):
+        return with_channels(arrays[0].open(), layout.column, layout)
+    picked = []
+    for item in (layout.column or "").split(","):
+        name, _, channel = item.strip().rpartition(":")
+        if array := _named(arrays, item.strip()):
+            channel = ""
+        elif not (array := _named(arrays, name)):
+            listing = ", ".join(
+                f"{number} ({found.name}: {'x'.join(map(str, found.shape))})"
+                for number, found in enumerate(arrays[:_MOST_LISTED], 1)
+            )
+            problem = f"there is no one array {item.strip()!r}" if layout.column else f"it holds {len(arrays)} arrays"
+            raise QrexError(f"{problem}; choose with --column, by name or by number: {listing}")
+        picked.append(with_channels(array.open(), channel or None, layout))
+    if len({container.word_bits for container in picked}) > 1:
+        raise QrexError("the chosen arrays hold words of different widths")
+    frames = side_by_side([container.frames for container in picked])
+    return replace(picked[0], channels=sum(container.channels for container in picked), frames=frames)
+
+
+#: Opens a file and chooses its channels. What it enters into the stack stays open until the frames have been read.
+Opener = Callable[[Source, Layout, ExitStack], Record]
+
+
+def container_format(name: str, opener: Opener, **traits: Any) -> Format:
+    """`traits` are further fields of `Format`."""
+
+    def codes(source: Source, layout: Layout) -> Iterator[np.ndarray]:
+        with ExitStack() as stack:
+            container = opener(source, layout, stack)
+            align = layout.align or container.align
+            unpacker = partial(CodeUnpacker, layout.sample_bits, container.word_bits, align, f"this {name} file")
+            yield from to_codes(_batches(container), layout, unpacker, "sample")
+
+    return Format(name=name, codes=codes, **traits)
+
+
+def _batches(container: Record) -> Iterator[Batch]:
+    done = 0
+    for frames in container.frames:
+        values = frames.ravel().view("u1") if frames.dtype.kind == "b" else frames.ravel()
+        yield Batch(values, range(done + 1, done + 1 + len(values)))
+        done += len(values)

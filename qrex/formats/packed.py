@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from qrex.errors import QrexError
-from qrex.formats.format import Chunk, Format, Layout, Source
+from qrex.formats.format import Chunk, Format, Layout
+from qrex.formats.source import Source
 from qrex.model.bits import pack_padded, reverse_in_bytes
 
 
@@ -14,7 +15,7 @@ def _packed(name: str, in_stream_order: Callable[[bytes], bytes]) -> Format:
         while data := source.stream.read(source.chunk_bytes):
             yield in_stream_order(data), 8 * len(data)
 
-    return Format(name=name, read=read, write=lambda bits: in_stream_order(pack_padded(bits)))
+    return Format(name=name, chunks=read, write=lambda bits: in_stream_order(pack_padded(bits)))
 
 
 PACKED = _packed("packed", lambda data: data)

@@ -1,55 +1,63 @@
-"""Captures as instruments write them, read as one stream of packed sample bits."""
+"""Captures as instruments write them. A file is recognised before it is read, so that no header is hashed."""
 
-import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
+from qrex.entropy.codes import roughness
 from qrex.errors import QrexError
 from qrex.formats.catalog import FORMATS, by_extension
-from qrex.formats.codes import looks_like_words
-from qrex.formats.format import Chunk, Format, Layout, Source
-from qrex.formats.packed import PACKED
-from qrex.formats.words import WORD_TYPES
-from qrex.model.bits import Bits, join, unpack
+from qrex.formats.digits import HEX
+from qrex.formats.foreign import foreign_file
+from qrex.formats.format import Chunk, Format, Layout, chunks_of_codes
+from qrex.formats.looks import doubt_about_packed, looks_like_text
+from qrex.formats.packed import PACKED, PACKED_MSB
+from qrex.formats.source import Source, stream_of
+from qrex.formats.table.rows import CSV
+from qrex.formats.words import WORDS
+from qrex.formats.wrappers import IEEE_BLOCK, WRAPPERS, Wrapper
+from qrex.model.bits import Bits, SampleReader, join, unpack
 from qrex.text import decode
 
-_HEAD_BYTES = 4096
+_MOST_WRAPPERS = 4
+_TEXT_EXTENSIONS = (".txt",)
+_INSIST = "if it is raw noise that only looks so, add --no-detect"
 
 
-class _Rewound(io.RawIOBase):
-    """A stream whose head has been looked at. A pipe cannot seek back."""
+class Recognised(NamedTuple):
+    format: Format
+    source: Source
+    #: Outermost first.
+    wrappers: list[Wrapper]
 
-    def __init__(self, head: bytes, rest: BinaryIO) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
+    def __str__(self) -> str:
+        return " in ".join([self.format.name, *(wrapper.name for wrapper in reversed(self.wrappers))])
 
 
-def _looks_like_text(head: bytes) -> bool:
-    text = decode(head)
-    usual = len(re.findall(r"[0-9a-fA-F\s,;.+-]", text))
-    printable = len(re.findall(r"[ -~\s]", text))
-    return len(text) >= 32 and printable > 0.97 * len(text) and (usual > 0.9 * len(text) or text.count("\n") > 2)
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except QrexError as error:
+        raise QrexError(f"{name}: {error}" if name else str(error)) from None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reader(Layout):
-    #: A name in `FORMATS`. Without one, the format is detected.
-    format: str | None = None
+    """Reads in constant memory. A `name` may tell the format, and stands in front of any error."""
 
     def chunks(self, stream: BinaryIO, name: str = "") -> Iterator[Chunk]:
-        """In constant memory. `name` may tell the format, and stands in front of any error."""
-        try:
-            yield from self._chunks(stream, name)
-        except QrexError as error:
-            raise QrexError(f"{name}: {error}" if name else str(error)) from None
+        kind, source, _ = self.recognise(stream, name)
+        with _naming(name):
+            if kind.codes:
+                yield from chunks_of_codes(kind.codes(source, self), self.sample_bits)
+            elif kind.chunks:
+                yield from kind.chunks(source, self)
 
     def bits(self, stream: BinaryIO, name: str = "", most: int | None = None) -> Bits:
         parts, length = [], 0
@@ -59,29 +67,98 @@ class Reader(Layout):
                 break
         return join(parts)[:most]
 
-    def _detect(self, head: bytes, name: str) -> Format:
-        if found := next((entry for entry in FORMATS.values() if entry.recognises(head)), by_extension(name)):
-            return found
-        if head.startswith((b"\x1f\x8b\x08", b"PK\x03\x04", b"\x89HDF\r\n", b"MATLAB ")):
-            raise QrexError("this is an archive, a workbook or an HDF5 or MATLAB file; save the codes as npy or csv")
-        if _looks_like_text(head) or PurePath(name).suffix.lower() == ".txt":
-            raise QrexError("this is text; choose --format csv (a code a row), bits (0 and 1) or hex (packed bytes)")
-        if self.sample_bits % 8:
-            if self.align or looks_like_words(head, self.sample_bits):
-                words = [word for word in WORD_TYPES if ("16" in word) == (self.sample_bits > 8)]
+    def codes(self, recognised: Recognised, name: str = "") -> Iterator[np.ndarray]:
+        """Signed or not, as the file has them. Packed samples are taken for signed if that makes them smoother."""
+        kind, source, _ = recognised
+        with _naming(name):
+            if kind.codes:
+                yield from kind.codes(source, self)
+            elif kind.chunks:
+                reader, top, signed = SampleReader(self.sample_bits), 1 << self.sample_bits - 1, None
+                for samples in (reader.feed(*chunk) for chunk in kind.chunks(source, self)):
+                    extended = ((samples.astype(np.uint64) ^ top) - top).view(np.int64)
+                    if signed is None and len(samples):
+                        signed = roughness(extended[:65_536].astype(float)) < 0.9 * roughness(
+                            samples[:65_536].astype(float)
+                        )
+                    yield extended if signed else samples
+
+    def recognise(self, stream: BinaryIO, name: str = "") -> Recognised:
+        with _naming(name):
+            source, wrappers, inner = Source(stream), list[Wrapper](), PurePath(name)
+            while self.detect and not _by_signature(source.head) and (wrapper := _wrapper_of(source.head, inner)):
+                if len(wrappers) == _MOST_WRAPPERS:
+                    raise QrexError(f"it is wrapped more than {_MOST_WRAPPERS} times; unpack it first")
+                wrappers.append(wrapper)
+                source = Source(stream_of(wrapper.unwrap(source.stream)))
+                inner = inner.with_suffix("") if inner.suffix.lower() in wrapper.extensions else inner
+            kind = self._format_of(source.head, str(inner), in_block=IEEE_BLOCK in wrappers)
+            self._check_options(kind)
+            return Recognised(kind, source, wrappers)
+
+    def _format_of(self, head: bytes, name: str, *, in_block: bool) -> Format:
+        asked = FORMATS[self.format] if self.format else None
+        if not self.detect:
+            return asked or PACKED
+        if signed := _by_signature(head):
+            if asked and asked is not signed and not asked.recognises(head):
                 raise QrexError(
-                    f"the layout of these {self.sample_bits}-bit samples is ambiguous; choose --format packed or "
-                    f"packed-msb if they have no padding, or {', '.join(words)} for one sample a word, with --align"
+                    f"this is {signed.title}, whose header is no samples; leave out --format {asked.name}, or {_INSIST}"
                 )
+            return signed
+        if foreign := foreign_file(head):
+            raise QrexError(f"{foreign}, or {_INSIST}")
+        if asked:
+            if looks_like_text(head) and asked in (PACKED, PACKED_MSB, *WORDS):
+                self.warn(f"{name or 'the input'} looks like text, and is read as binary {asked.name}")
+            return asked
+        named = by_extension(name)
+        if named:
+            return CSV if named is HEX and self.radix else named
+        if looks_like_text(head) or PurePath(name).suffix.lower() in _TEXT_EXTENSIONS:
+            return self._text_format(decode(head))
+        if doubt := doubt_about_packed(head, self):
+            raise QrexError(doubt)
+        if in_block and self.sample_bits > 8:
+            raise QrexError(
+                "an IEEE 488.2 block does not say how its words are stored; choose --format, such as i16be or i16le"
+            )
+        if self.sample_bits % 8:
             self.notice(f"reading {name or 'the input'} as packed {self.sample_bits}-bit samples with no padding")
         return PACKED
 
-    def _chunks(self, stream: BinaryIO, name: str) -> Iterator[Chunk]:
-        # A live pipe should not wait for megabytes.
-        size = 1 << (22 if stream.seekable() else 16)
-        head = stream.read(_HEAD_BYTES)
-        kind = FORMATS[self.format] if self.format else self._detect(head, name)
+    def _text_format(self, text: str) -> Format:
+        """A table, unless it could as well be packed bits or bytes."""
+        bits = self.sample_bits != 1 and re.fullmatch(r"[01\s,]+", text)
+        octets = (
+            self.sample_bits != 8
+            and re.fullmatch(r"([\s,]*(0[xX])?[0-9a-fA-F]{2}\b)+.{0,6}", text, re.DOTALL)
+            and re.search("[a-fxA-FX]", text)
+        )
+        if (bits or octets) and not (self.radix or self.column):
+            raise QrexError("this is text; choose --format csv (a code a row), bits (0 and 1) or hex (packed bytes)")
+        return CSV
+
+    def _check_options(self, kind: Format) -> None:
         if self.column is not None and not kind.has_columns:
-            tables = ", ".join(entry.name for entry in FORMATS.values() if entry.has_columns)
-            raise QrexError(f"--column picks from {tables}, and this is read as {kind.name}")
-        return kind.read(Source(io.BufferedReader(_Rewound(head, stream)), head, size), self)
+            raise QrexError(f"--column picks from a table or from several channels, and this is read as {kind.name}")
+        if (self.radix or self.skip_rows is not None) and kind is not CSV:
+            raise QrexError(f"--radix and --skip-rows are for tables, and this is read as {kind.name}")
+        if self.volts.given and not kind.codes:
+            raise QrexError(f"{kind.name} samples are codes already, and take no volts; name the words with --format")
+
+
+def _wrapper_of(head: bytes, name: PurePath) -> Wrapper | None:
+    """By its signature; or by its extension, so that a damaged file is refused and not hashed."""
+    named = (wrapper for wrapper in WRAPPERS if name.suffix.lower() in wrapper.extensions)
+    return next((wrapper for wrapper in WRAPPERS if wrapper.recognises(head)), next(named, None))
+
+
+def _by_signature(head: bytes) -> Format | None:
+    return next((entry for entry in FORMATS.values() if entry.recognises(head)), None)
+
+
+def signature_of(head: bytes) -> str | None:
+    """What a file is, if its first bytes say."""
+    signed, wrapper = _by_signature(head), _wrapper_of(head, PurePath())
+    return signed.title if signed else f"{wrapper.name} data" if wrapper else None

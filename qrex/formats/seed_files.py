@@ -16,13 +16,15 @@ from qrex.formats.digits import BITS, HEX
 from qrex.formats.format import Format
 from qrex.formats.npy import NPY, read_npy_header
 from qrex.formats.packed import PACKED
-from qrex.formats.reader import Reader
+from qrex.formats.reader import Reader, signature_of
 from qrex.model.bits import Bits, unpack
 from qrex.text import decode
 
 SEED_FORMATS = {name: entry for name, entry in FORMATS.items() if entry.write or entry is NPY}
 # Room for a header, and to see that a file is longer than the seed.
 _SPARE_BYTES = 4096
+# A shorter seed could match the start of a signature by chance.
+_TELLING_BYTES = 16
 
 
 def seed_format(name: str, head: bytes = b"") -> Format:
@@ -68,12 +70,14 @@ def read_seed_file(path: Path, length: int, format_name: str | None, notice: Cal
         kind = SEED_FORMATS[format_name] if format_name else seed_format(str(path), head)
         if head.startswith(np.lib.format.MAGIC_PREFIX) and kind is not NPY:
             raise QrexError(f"{path} is an npy file, whose header is no seed; leave out --seed-format")
+        if kind is not NPY and len(head) >= _TELLING_BYTES and (signature := signature_of(head)):
+            raise QrexError(f"{path} is {signature}, whose header is no seed; draw one with `qrex seed`")
         # A device such as /dev/urandom never ends.
         data = io.BytesIO(head + file.read(int(length * kind.bytes_a_bit) + _SPARE_BYTES))
     if kind is NPY:
         bits = _bits_of_array(data, length, str(path))
     else:
-        bits = Reader(sample_bits=8, format=kind.name).bits(data, str(path), most=length + 16)
+        bits = Reader(sample_bits=8, format=kind.name, detect=False).bits(data, str(path), most=length + 16)
     seed = check_seed(bits, length)
     if len(bits) > length + -length % kind.granule:
         notice(f"{path} is longer than the seed; using its first {length} bits")

@@ -1,11 +1,9 @@
 """What the packed stream goes through before it is hashed. Only a stream's last chunk may end inside a byte."""
 
-import numpy as np
-
 from qrex.design.design import Design
 from qrex.design.health import health_tests, noise_rule
 from qrex.model.alarm import Alarm
-from qrex.model.bits import BytePacker, no_bits, pack_padded, unpack, unpack_samples
+from qrex.model.bits import BytePacker, SampleReader, no_bits, pack_padded, unpack
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.model.decimation import decimated
 from qrex.model.noise import NoiseMonitor
@@ -26,22 +24,6 @@ class PackedDecimator:
         data = self._packer.feed(kept)
         rest = self._packer.pending if last else no_bits()
         return data + pack_padded(rest), 8 * len(data) + len(rest)
-
-
-class SampleReader:
-    """The whole samples of each chunk, with those that the chunk before began."""
-
-    def __init__(self, sample_bits: int) -> None:
-        self._bits = sample_bits
-        # The bytes since samples last began on a byte, and how many of their samples were given already.
-        self._rest, self._given = b"", 0
-
-    def feed(self, data: bytes, length: int) -> np.ndarray:
-        count = (8 * len(self._rest) + length) // self._bits
-        data = self._rest + data
-        samples = unpack_samples(data, self._bits)[self._given : count]
-        self._rest, self._given = data[count // 8 * self._bits :], count % 8
-        return samples
 
 
 class Watch:

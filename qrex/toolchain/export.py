@@ -1,5 +1,6 @@
 """Everything that `qrex generate` writes. The same design gives the same bytes."""
 
+import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -106,5 +107,6 @@ def export(design: Design) -> Export:
         )
     if design.control:
         files[f"{name}.h"] = _render("registers.h", **values, registers=REGISTERS, identity=IDENTITY)
+    manifest["sha256"] = {file: hashlib.sha256(text.encode()).hexdigest() for file, text in files.items()}
     files["manifest.json"] = json.dumps(manifest, indent=2) + "\n"
     return Export(design, files, manifest, ports)

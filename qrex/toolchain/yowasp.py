@@ -1,6 +1,7 @@
 """Running the YoWASP tools, which see files only by paths relative to their working directory."""
 
 import importlib.util
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,18 @@ def require(tool: str) -> None:
         raise QrexError(f"{tool} is missing; install it with: pip install {package.replace('_', '-')}")
 
 
+def failure_of(tool: str, printed: str) -> QrexError:
+    """One line, from all that a WebAssembly tool and its launcher printed."""
+    if re.search(
+        r"mmap|Cannot allocate memory|MemoryError|memory allocation|failed to spawn thread|failed to map", printed
+    ):
+        return QrexError(
+            f"{tool} is out of memory: WebAssembly reserves several GB of addresses, so lift any ulimit -v"
+        )
+    lines = [line.strip() for line in printed.strip().splitlines()]
+    return CheckFailed(f"{tool} failed: " + "; ".join([line for line in lines if "ERROR" in line] or lines[-1:]))
+
+
 def run(tool: str, arguments: list[str], directory: Path) -> str:
     """Return what the tool printed."""
     require(tool)
@@ -35,6 +48,5 @@ def run(tool: str, arguments: list[str], directory: Path) -> str:
         text=True,
     )
     if result.returncode:
-        lines = result.stdout.strip().splitlines()
-        raise CheckFailed(f"{tool} failed: " + "\n".join([line for line in lines if "ERROR" in line] or lines[-5:]))
+        raise failure_of(tool, result.stdout)
     return result.stdout

@@ -1,0 +1,174 @@
+"""Reads a MATLAB, HDF5 or TDMS file with its library, in a process of its own; see `libraries.py`.
+
+The file is standard input. Standard output gets one line of JSON, and then the frames' bytes.
+"""
+
+import json
+import logging
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from itertools import chain
+from math import prod
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from qrex.errors import QrexError
+from qrex.formats.containers import CHUNK_VALUES, Array, Record, chosen_arrays, is_numeric, orientation, word_bits_of
+from qrex.formats.format import Layout
+from qrex.formats.libraries import LIBRARIES
+from qrex.model.exact import ceil_div
+
+_MOST_MATLAB_VALUES = 1 << 24
+_MOST_CHUNK_BYTES = 64 << 20
+_MEMORY_ALLOWED = 768 << 20
+_MATLAB_NUMBERS = re.compile(r"u?int\d+|single|double|logical")
+
+
+def _sliced(array: Any, layout: Layout) -> Record:
+    """`array` is anything that NumPy's indexing can cut."""
+    if not is_numeric(array.dtype):
+        raise QrexError(f"the array holds {array.dtype}; it should hold whole ADC codes, or volts")
+    samples, channels, channels_first = orientation(array.shape)
+    along, rows = array.shape.index(samples), CHUNK_VALUES // channels
+
+    def frames() -> Iterator[np.ndarray]:
+        for start in range(0, samples, rows):
+            part = array[(slice(None),) * along + (slice(start, start + rows),)]
+            yield part.reshape(channels, -1).T if channels_first else part.reshape(-1, channels)
+
+    return Record(word_bits_of(array.dtype, layout), channels, frames())
+
+
+def _matlab(file: BinaryIO, layout: Layout, facts: dict[str, Any]) -> list[Array]:
+    from scipy.io import loadmat, whosmat
+
+    def open_array(name: str, shape: tuple[int, ...]) -> Record:
+        if prod(shape) > _MOST_MATLAB_VALUES:
+            raise QrexError(
+                f"{name} has over {_MOST_MATLAB_VALUES:,} values, and this version of MAT is read whole; save it with "
+                "-v7.3"
+            )
+        file.seek(0)
+        return _sliced(loadmat(file, variable_names=[name])[name], layout)
+
+    return [
+        Array(name, shape, partial(open_array, name, shape))
+        for name, shape, kind in whosmat(file)
+        if _MATLAB_NUMBERS.fullmatch(kind)
+    ]
+
+
+def _hdf5(file: BinaryIO, layout: Layout, facts: dict[str, Any]) -> list[Array]:
+    import h5py
+
+    def open_dataset(dataset: Any) -> Record:
+        if dataset.external or dataset.is_virtual:
+            raise QrexError(f"{dataset.name} keeps its data in other files, which qrex does not follow")
+        chunks = dataset.chunks and prod(map(ceil_div, dataset.shape, dataset.chunks))
+        written = dataset.id.get_num_chunks() == chunks if chunks else dataset.id.get_storage_size() >= dataset.nbytes
+        if not written:
+            raise QrexError(f"parts of {dataset.name} were never written, and would be read as padding")
+        if chunks and prod(dataset.chunks) * dataset.dtype.itemsize > _MOST_CHUNK_BYTES:
+            raise QrexError(
+                f"{dataset.name} is stored in chunks of over {_MOST_CHUNK_BYTES >> 20} MiB; repack it with smaller ones"
+            )
+        return _sliced(dataset, layout)
+
+    def visit(name: str, node: Any) -> None:
+        # MATLAB 7.3 keeps the insides of cells under #refs#, and text as numbers.
+        plain = (
+            isinstance(node, h5py.Dataset) and not name.startswith("#") and node.attrs.get("MATLAB_class") != b"char"
+        )
+        if plain and node.shape and is_numeric(node.dtype):
+            arrays.append(Array(name, node.shape, partial(open_dataset, node)))
+
+    arrays: list[Array] = []
+    facts["open"] = root = h5py.File(file, "r", rdcc_nbytes=_MOST_CHUNK_BYTES)
+    root.visititems(visit)
+    return arrays
+
+
+def _tdms(file: BinaryIO, layout: Layout, facts: dict[str, Any]) -> list[Array]:
+    from nptdms import TdmsFile
+
+    tdms = TdmsFile.open(file)
+    if tdms.file_status.incomplete_final_segment or tdms.file_status.channel_statuses:
+        raise QrexError("the TDMS file is cut short")
+
+    def unscaled(channel: Any, start: int, count: int) -> np.ndarray:
+        values = channel.read_data(start, count, scaled=False)
+        if isinstance(values, dict):
+            (values,) = values.values()
+        return values
+
+    def frames(channel: Any) -> Iterator[np.ndarray]:
+        # Each read takes whole chunks from the file, so it follows them.
+        start = 0
+        for count in (len(chunk) for chunk in channel.data_chunks()):
+            values, start = unscaled(channel, start, count), start + count
+            yield from (values[at : at + CHUNK_VALUES, None] for at in range(0, count, CHUNK_VALUES))
+            del values
+
+    def open_channel(channel: Any) -> Record:
+        if (interval := channel.properties.get("wf_increment", 0)) > 0 and interval != 1:
+            facts["sample_rate"] = 1 / interval
+        return Record(word_bits_of(unscaled(channel, 0, 1).dtype, layout), 1, frames(channel))
+
+    return [
+        Array(f"{group.name}/{channel.name}", (len(channel),), partial(open_channel, channel))
+        for group in tdms.groups()
+        for channel in group.channels()
+        if is_numeric(channel.dtype)
+    ]
+
+
+def _limit_memory() -> None:
+    """So that a header which claims a huge size fails at once. Only Linux tells how much is in use."""
+    with suppress(ImportError, OSError, ValueError), open("/proc/self/statm") as status:
+        import resource
+
+        limit = int(status.read().split()[0]) * resource.getpagesize() + _MEMORY_ALLOWED
+        resource.setrlimit(resource.RLIMIT_AS, (limit, resource.getrlimit(resource.RLIMIT_AS)[1]))
+
+
+def _send(kind: str, layout: Layout) -> None:
+    facts: dict[str, Any] = {}
+    import_module(LIBRARIES[kind])
+    _limit_memory()
+    sys.stdin.buffer.seek(0)
+    arrays = {"matlab": _matlab, "hdf5": _hdf5, "tdms": _tdms}[kind](sys.stdin.buffer, layout, facts)
+    container = chosen_arrays(arrays, layout)
+    first = next(container.frames)
+    dtype = np.dtype("u1") if first.dtype.kind == "b" else first.dtype
+    header = {
+        "word_bits": container.word_bits,
+        "channels": container.channels,
+        "dtype": dtype.str,
+        "sample_rate": facts.get("sample_rate"),
+    }
+    sys.stdout.buffer.write(json.dumps(header).encode() + b"\n")
+    for frames in chain([first], container.frames):
+        sys.stdout.buffer.write(frames.astype(dtype, copy=False).tobytes())
+    sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable()
+    try:
+        _send(sys.argv[1], Layout(**json.loads(sys.argv[2])))
+    except QrexError as error:
+        sys.exit(str(error))
+    except MemoryError:
+        sys.exit(
+            f"a piece of it takes over {_MEMORY_ALLOWED >> 20} MiB to read; it is damaged, or must be saved in "
+            "smaller pieces"
+        )
+    except Exception as error:
+        sys.exit(f"the {sys.argv[1]} library finds it damaged: {str(error)[:200] or type(error).__name__}")

@@ -1,0 +1,1 @@
+"""Tables of text, as scopes, logic analysers, scripts and spreadsheets save them."""
