@@ -1,12 +1,16 @@
 """The AXI4-Lite slave behind the registers of `qrex/plan/registers.py`."""
 
+from functools import reduce
+from operator import or_
+
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.design_file import fingerprint
 from qrex.design.seeds import SEED_WORD
-from qrex.hdl.parts.pipeline import delay_flags
+from qrex.hdl.parts.counters import total_of
+from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.plan.architecture import Architecture
 from qrex.plan.registers import ADDRESS_BITS, IDENTITY, MAP_VERSION, OFFSETS, REGISTERS
 from qrex.plan.status import COUNTER_BITS, State, status_ports
@@ -114,27 +118,24 @@ class Control(wiring.Component):
             "words": self._counter(m, self.sent, 1, "words"),
             "dropped": self.dropped_blocks if "dropped" in self._status else Const(0, COUNTER_BITS),
         }
+        # The address is decoded in one clock, and the register is read in the next.
         reads = self.arvalid & self.arready
+        asked = delay_flags(m, reads, 1, "asked")
+        chosen = {entry.name: register(m, self.araddr[2:] == entry.offset // 4, "chosen") for entry in REGISTERS}
         for name, counter in counters.items():
             high = Signal(COUNTER_BITS - 32, name=f"{name}_high")
             values |= {f"{name}_low": counter[:32], f"{name}_high": high}
-            with m.If(reads & (self.araddr[2:] == OFFSETS[f"{name}_low"] // 4)):
+            with m.If(asked & chosen[f"{name}_low"]):
                 m.d.sync += high.eq(counter[32:])
 
-        m.d.comb += self.arready.eq(~self.rvalid)
-        with m.If(reads):
-            m.d.sync += [self.rvalid.eq(1), self.rresp.eq(OKAY)]
-            with m.Switch(self.araddr[2:]):
-                for register in REGISTERS:
-                    with m.Case(register.offset // 4):
-                        m.d.sync += self.rdata.eq(0 if register.writable else values[register.name])
-                with m.Default():
-                    m.d.sync += [self.rdata.eq(0), self.rresp.eq(SLVERR)]
-        with m.Elif(self.rready):
-            m.d.sync += self.rvalid.eq(0)
+        m.d.comb += self.arready.eq(~self.rvalid & ~asked)
+        m.d.sync += self.rvalid.eq(asked | self.rvalid & ~self.rready)
+        with m.If(asked):
+            terms = (Mux(chosen[entry.name], values[entry.name], 0) for entry in REGISTERS if not entry.writable)
+            m.d.sync += [
+                self.rdata.eq(reduce(or_, terms)),
+                self.rresp.eq(Mux(Cat(chosen.values()).any(), OKAY, SLVERR)),
+            ]
 
     def _counter(self, m: Module, event: Value, step: int, name: str) -> Signal:
-        count = Signal(COUNTER_BITS, name=name)
-        with m.If(delay_flags(m, event, 1, name)):
-            m.d.sync += count.eq(count + step)
-        return count
+        return total_of(m, delay_flags(m, event, 1, name), step=step, bits=COUNTER_BITS)

@@ -181,6 +181,7 @@ class Core(wiring.Component):
             sequencer.seed_bad.eq(register.bad),
             self._engine.seed.eq(register.value),
         ]
+        wiring.connect(m, register.words, self._engine.seed_words)
         if "seed_refused" in self.signature.members:
             superseded = register.valid | sequencer.seed_announced
             m.d.sync += self.seed_refused.eq((self.seed_refused | register.bad) & ~superseded)

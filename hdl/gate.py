@@ -7,7 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for
 
-from qrex.hdl.parts.counters import cycle, on_last
+from qrex.hdl.parts.counters import cycle, elapsed, on_last, total_of
 from qrex.hdl.parts.pipeline import Flow, delay_flags
 from qrex.plan.architecture import Architecture
 from qrex.plan.status import COUNTER_BITS
@@ -42,7 +42,11 @@ class Gate(wiring.Component):
         allowed, admitting, spoiled = Signal(), Signal(), Signal()
         take = self.i.valid & self.i.ready
         completes = self._completes(position, take)
-        admit = self.i.valid & admitting & completes & ~spoiled
+        admit, rested = Signal(), Const(1)
+        if architecture.beat_spacing > max(1, architecture.beat_bits // architecture.in_width):
+            # An engine that is sized for a slow source must not get beats in a burst.
+            rested = elapsed(m, architecture.beat_spacing - 4, ~admit, "rested")
+        m.d.comb += admit.eq(self.i.valid & admitting & completes & rested & ~spoiled)
 
         spending = Const(0)
         if architecture.budget_beats is not None:
@@ -59,12 +63,13 @@ class Gate(wiring.Component):
             self.o.admitted.eq(admit),
         ]
         if not self._drops:
-            m.d.comb += self.i.ready.eq(admitting)
+            m.d.comb += self.i.ready.eq(admitting & (rested | ~completes))
             return m
 
         m.d.sync += self.i.ready.eq(self.i.ready | allowed)
-        with m.If(delay_flags(m, take & completes & ~admit, 1, "drop")):
-            m.d.sync += [self.dropped.eq(1), self.dropped_blocks.eq(self.dropped_blocks + architecture.lanes)]
+        drop = delay_flags(m, take & completes & ~admit, 1, "drop")
+        m.d.sync += self.dropped.eq(self.dropped | drop)
+        m.d.comb += self.dropped_blocks.eq(total_of(m, drop, step=architecture.lanes, bits=COUNTER_BITS))
         if architecture.blocks_wait:
             # A block that becomes whole while no seed may be used spoils its beat, however late that ends.
             unusable = ~self.permit | spending

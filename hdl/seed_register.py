@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from qrex.design.seeds import SEED_WORD
 from qrex.devices.family import Family
 from qrex.hdl.parts.counters import cycle
-from qrex.hdl.parts.pipeline import any_bit, delay_flags, named, register, spread
+from qrex.hdl.parts.pipeline import SeedWords, any_bit, delay_flags, named, register, spread
 from qrex.model.exact import ceil_div
 from qrex.plan.parts import tree_latency
 from qrex.plan.seed_check import SeedCheck
@@ -34,6 +34,7 @@ class SeedRegister(wiring.Component):
                 "good": Out(1),  # one clock: the seed may be used
                 "bad": Out(1),  # one clock: it is refused
                 "value": Out(check.bits),  # the seed
+                "words": Out(SeedWords),  # its words, a clock late, for an engine that keeps them in RAM
             }
         )
 
@@ -67,6 +68,9 @@ class SeedRegister(wiring.Component):
             self.good.eq(judged & passed),
             self.bad.eq(judged & ~passed),
             self.value.eq(held),
+            self.words.data.eq(word),
+            self.words.valid.eq(flags[0]),
+            self.words.first.eq(flags[1]),
         ]
         return m
 

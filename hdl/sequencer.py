@@ -9,7 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import elapsed
-from qrex.hdl.parts.pipeline import delay_flags, named
+from qrex.hdl.parts.pipeline import delay_flags
 from qrex.plan.status import State
 
 #: For each state, its ways out as (condition, next state). The first that holds is taken.
@@ -82,8 +82,8 @@ class Sequencer(wiring.Component):
             clear_due = self.clear_waiting & elapsed(m, self._latency, stopped & still & ~self.sending, "emptied")
             m.d.sync += self.clear_waiting.eq(self.alarm & (self.clear | self.clear_waiting) & ~self.flush)
 
-        enters = self._step(m, self._transitions(reseed=reseed, drained=drained, clear_due=clear_due))
-        begins = self._in(State.LOADING) & enters[State.STARTING]
+        self._step(m, self._transitions(reseed=reseed, drained=drained, clear_due=clear_due))
+        begins = self._in(State.LOADING) & self.loaded & ~self.seed_announced
         ends = self._in(State.DRAINING) & drained
         m.d.sync += [
             self.has_seed.eq(begins | self.has_seed & ~ends),
@@ -100,8 +100,7 @@ class Sequencer(wiring.Component):
             m.d.comb += Assert((self.state != 0) & (self.state & (self.state - 1) == 0))
         return m
 
-    def _step(self, m: Module, transitions: Transitions) -> dict[State, Value]:
-        """Move on. Returns, for each state, whether it is the next."""
+    def _step(self, m: Module, transitions: Transitions) -> None:
         ways_in: dict[State, list[Value]] = {state: [] for state in State}
         for state, ways_out in transitions.items():
             stays = self.state[state]
@@ -109,6 +108,4 @@ class Sequencer(wiring.Component):
                 ways_in[following].append(stays & condition)
                 stays &= ~condition
             ways_in[state].append(stays)
-        enters = {state: named(m, Cat(ways).any(), f"to_{state.name.lower()}") for state, ways in ways_in.items()}
-        m.d.sync += self.state.eq(Cat(enters.values()))
-        return dict(enters)
+        m.d.sync += self.state.eq(Cat(Cat(ways).any() for ways in ways_in.values()))

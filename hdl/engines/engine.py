@@ -3,7 +3,7 @@
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.parts.pipeline import Flow
+from qrex.hdl.parts.pipeline import Flow, SeedWords
 from qrex.plan.architecture import Architecture
 
 
@@ -26,6 +26,7 @@ class Engine(wiring.Component):
                 "room": Out(1),  # more beats may be admitted
                 "show": In(1, init=1),  # while low, output is held back
                 "seed": In(architecture.design.seed_bits),  # steady from `load` until the engine has drained
+                "seed_words": In(SeedWords),  # the same seed, as it arrives before `load`
                 "seed_usable": In(1),  # it is loaded, and its budget is not spent
                 "load": In(1),  # `seed` is new; high until `loaded`
                 "loaded": Out(1),  # the seed may be used

@@ -8,9 +8,11 @@ from qrex.hdl.engines.engine import Engine
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
-from qrex.hdl.parts.pipeline import Flow, delay_flags
+from qrex.hdl.parts.pipeline import Flow, SeedWords, delay_flags
+from qrex.hdl.parts.store import Store
 from qrex.model.exact import ceil_div
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
+from qrex.plan.parts import StorePlan
 
 
 class Multiplier(wiring.Component):
@@ -25,6 +27,7 @@ class Multiplier(wiring.Component):
             {
                 "i": In(Flow(architecture.slice_width)),  # slices
                 "seed": In(architecture.design.seed_bits),  # steady while any beat is in flight
+                "seed_words": In(SeedWords),  # the same seed, as it arrived
                 "start": In(1),  # one clock says that `seed` is new
                 "loading": Out(1),  # tables are being filled; it rises within two clocks of `start`
                 "flush": In(1),  # forget a partial beat
@@ -55,8 +58,10 @@ class EqualBlocksEngine(Engine):
                 whole = Cat(packer.level >= ceil_div(end, architecture.packer.unit) for end in ends)
                 m.d.comb += multiplier.whole_blocks.eq(Mux(self.seed_usable, whole, 0))
         m.submodules.multiplier = multiplier
-        m.submodules.fifo = flushed(fifo := Fifo(architecture.fifo))
+        plan = architecture.fifo
+        m.submodules.fifo = flushed(fifo := Store(plan) if isinstance(plan, StorePlan) else Fifo(plan))
         wiring.connect(m, slices, multiplier.i)
+        wiring.connect(m, wiring.flipped(self.seed_words), multiplier.seed_words)
         m.d.comb += [
             multiplier.seed.eq(self.seed),
             multiplier.start.eq(delay_flags(m, self.load & ~delay_flags(m, self.load, 1, "load"), 1, "start")),
@@ -73,5 +78,5 @@ class EqualBlocksEngine(Engine):
             wiring.connect(m, words, gearbox.i)
             words = gearbox.o
         wiring.connect(m, words, wiring.flipped(self.o))
-        m.d.comb += self.sending.eq(fifo.o.valid | words.valid)
+        m.d.comb += self.sending.eq(fifo.waiting | words.valid)
         return m

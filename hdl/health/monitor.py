@@ -8,8 +8,9 @@ from qrex.hdl.health.noise import NoisePower
 from qrex.hdl.health.proportion import AdaptiveProportion
 from qrex.hdl.health.repetition import RepetitionCount
 from qrex.hdl.health.strands import HealthTest
-from qrex.hdl.parts.counters import on_last
+from qrex.hdl.parts.counters import after_reset, on_last
 from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register
+from qrex.hdl.parts.preserved import Apart
 from qrex.plan.health import HealthPlan
 
 
@@ -42,14 +43,15 @@ class HealthMonitor(wiring.Component):
         }
         if plan.noise:
             tests["noise"] = noise = NoisePower(plan, plan.noise_latency)
-        trips = []
+        # Each test is a module of its own, for its adders, and is cleared a clock late. No word is valid then.
+        trips, fresh = [], after_reset(m)
         for name, test in tests.items():
-            m.submodules[name] = test
-            m.d.comb += [test.data.eq(word), test.valid.eq(flags[0])]
-            trips.append(delay_flags(m, test.trip, plan.latency - 3 - test.latency, "trip"))
+            m.submodules[name] = apart = Apart(test, name)
+            m.d.comb += [apart.data.eq(word), apart.valid.eq(flags[0]), apart.clear.eq(fresh)]
+            trips.append(delay_flags(m, apart.trip & ~fresh, plan.latency - 3 - test.latency, "trip"))
         m.d.sync += self.alarm.eq(self.alarm | Cat(trips).any())
         if plan.noise:
-            judged = delay_flags(m, noise.judged, plan.latency - 2 - noise.latency, "judged")
+            judged = delay_flags(m, apart.judged & ~fresh, plan.latency - 2 - noise.latency, "judged")
             m.d.sync += [
                 self.noise_alarm.eq(self.noise_alarm | trips[-1] & ~self.alarm),
                 self.stretch_passed.eq(judged & ~self.alarm),

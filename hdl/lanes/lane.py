@@ -1,16 +1,15 @@
 """A lane: one block a clock, through a tree of splits over leaves. See `qrex/plan/splits.py` for the algebra."""
 
-from itertools import product
-
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.lanes.leaves import TableWrite, array_leaf, fixed_leaf, ram32m_leaf, table_leaf
+from qrex.hdl.lanes.leaves import TableWrite, array_leaf, fixed_leaf, table_leaf, vendor_leaf
+from qrex.hdl.lanes.splitting import input_sums, phases_of, registered_sums, undo_splits
 from qrex.hdl.parts.pipeline import Term, copy, delay, named, register, resize, spread, sum_terms, xor_all
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.lanes import LanePlan
-from qrex.plan.splits import Key, first_index, phase_keys, products
+from qrex.plan.splits import Key, first_index, phase_keys
 
 
 def table_bus_width(plan: LanePlan) -> int:
@@ -70,20 +69,11 @@ class Lane(Preserved):
                 m.d.sync += x[part].eq(Mux(loading, 0, self.x[part]))
         else:
             m.d.sync += x.eq(self.x[: plan.columns])
-        vectors: dict[Key, Value] = {
-            key: x[first :: plan.stride]
-            for key in phase_keys(plan.splits)
-            if (first := first_index(key, plan.splits)) < plan.columns
-        }
+        vectors = phases_of(plan, x)
         for run in plan.input_stages:
-            sums = {}
-            for key in product(*(_choices(level, ways, run.stop) for level, ways in enumerate(plan.splits))):
-                sources = product(*([(i,) for i in item] if level in run else [item] for level, item in enumerate(key)))
-                if parts := [vectors[source] for source in sources if source in vectors]:
-                    sums[key] = parts
             if plan.shares_address and run.stop == len(plan.splits):
-                return self._address_registers(m, sums)
-            vectors = {key: register(m, xor_all(parts), "x_sum", plain=len(parts) == 1) for key, parts in sums.items()}
+                return self._address_registers(m, input_sums(plan, vectors, run))
+            vectors = registered_sums(m, input_sums(plan, vectors, run))
         return vectors
 
     def _address_registers(self, m: Module, sums: dict[Key, list[Value]]) -> dict[Key, Value]:
@@ -105,7 +95,7 @@ class Lane(Preserved):
         if plan.leaf_kind in ("lutram", "bram"):
             select = delay(m, self.seed.select, 3, "select")
             bus = delay(m, Cat(self.seed.data, self.seed.address), 2, "bus")
-            tables = ram32m_leaf if plan.shares_address and vendor_cells else table_leaf
+            tables = vendor_leaf if plan.shares_address and vendor_cells else table_leaf
         found = {}
         for index, leaf in enumerate(plan.leaves):
             x, name = inputs[leaf.key], f"leaf{index}"
@@ -123,21 +113,8 @@ class Lane(Preserved):
         return found
 
     def _recombine(self, m: Module, terms: dict[Key, list[Term]]) -> Value:
-        """Undo the splits, innermost first: each phase of y sums the products that name it."""
         plan = self.plan
-        *inner, (count, _) = plan.sums
-        for level, (_, remaining) in zip(reversed(range(len(plan.splits))), inner, strict=True):
-            gathered: dict[Key, list[Term]] = {}
-            for key, group in terms.items():
-                summed = sum_terms(m, group, remaining, plan.family, "partial")
-                for phase in key[level]:
-                    gathered.setdefault((*key[:level], (phase,), *key[level + 1 :]), []).extend(summed)
-            terms = {}
-            for key, group in gathered.items():
-                if rows := len(range(first_index(key, plan.splits), plan.rows, plan.stride)):
-                    cut = [None if term is None else term[:rows] for term in group]
-                    terms[key] = cut + [None] * (remaining * plan.splits[level] - len(cut))
-
+        terms, count = undo_splits(m, plan, terms), plan.sums[-1][0]
         if plan.tail:
             tail = delay(m, self.x[plan.columns :], plan.clocks_before_last_sum, "tail")[::-1]
         bits: dict[int, Value] = {}
@@ -152,7 +129,3 @@ class Lane(Preserved):
                 total = register(m, total, "product")
             bits.update(zip(rows_of, resize(Const(0, 1) if total is None else total, len(rows_of)), strict=True))
         return Cat(bits[row] for row in reversed(range(plan.rows)))
-
-
-def _choices(level: int, ways: int, split_so_far: int) -> list[tuple[int, ...]]:
-    return products(ways) if level < split_so_far else [(phase,) for phase in range(ways)]

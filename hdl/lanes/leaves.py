@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from amaranth.hdl import Cat, ClockSignal, Const, Instance, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
+from qrex.devices.family import Family
 from qrex.hdl.parts.pipeline import Term, and_terms, register, resize, spread
 from qrex.plan.lanes import LanePlan
 from qrex.plan.shared_sums import SharedSums
@@ -55,27 +56,33 @@ def table_leaf(m: Module, x: Value, write: TableWrite, rows: int, plan: LanePlan
     return terms
 
 
-def ram32m_leaf(m: Module, x: Value, write: TableWrite, rows: int, plan: LanePlan, name: str) -> list[Term]:
-    """`table_leaf` in 7-series cells, as inference may not pack two bits to a LUT.
+def vendor_leaf(m: Module, x: Value, write: TableWrite, rows: int, plan: LanePlan, name: str) -> list[Term]:
+    """`table_leaf` in the vendor's cells."""
+    tables = [(x[at : at + plan.group], write.data[at : at + rows]) for at in range(0, len(x), plan.group)]
+    return list(vendor_tables(m, tables, write.enable, plan.family, name))
 
-    A cell's four LUTs read at addresses of their own, so they can serve different tables. All write at the
-    fourth's address, which is right because every address of the lane is the same while it loads.
+
+def vendor_tables(m: Module, tables: list[tuple[Value, Value]], write: Value, family: Family, name: str) -> list[Value]:
+    """Reads each table, given as its address and the data to write. Inference may not pack two bits to a LUT.
+
+    A cell's LUTs read at addresses of their own, so they can serve different tables. All write at the last
+    one's address, which is right because every address is the same while tables are filled.
     """
-    ports, terms = [], []
-    for start in range(0, len(x), plan.group):
-        share = Signal(rows + rows % 2, name=f"{name}_{start}_q")
-        data = resize(write.data[start : start + rows], len(share))
-        ports += [(x[start : start + plan.group], data[at : at + 2], share[at : at + 2]) for at in range(0, rows, 2)]
-        terms.append(share[:rows])
-    ports += [(ports[-1][0], Const(0, 2), Signal(2, name=f"{name}_spare")) for _ in range(-len(ports) % 4)]
-    for at in range(0, len(ports), 4):
+    ports, entries, size = [], [], family.table_ports
+    for index, (address, data) in enumerate(tables):
+        entry = Signal(len(data) + len(data) % 2, name=f"{name}_{index}_q")
+        padded = resize(data, len(entry))
+        ports += [(address, padded[at : at + 2], entry[at : at + 2]) for at in range(0, len(entry), 2)]
+        entries.append(entry[: len(data)])
+    ports += [(ports[-1][0], Const(0, 2), Signal(2, name=f"{name}_spare")) for _ in range(-len(ports) % size)]
+    for at in range(0, len(ports), size):
         pins = [
             pin
-            for letter, (address, data, share) in zip("ABCD", ports[at : at + 4], strict=True)
-            for pin in (("i", f"ADDR{letter}", address), ("i", f"DI{letter}", data), ("o", f"DO{letter}", share))
+            for letter, (address, data, entry) in zip("ABCDEFGH", ports[at : at + size], strict=False)
+            for pin in (("i", f"ADDR{letter}", address), ("i", f"DI{letter}", data), ("o", f"DO{letter}", entry))
         ]
-        m.submodules[f"{name}_ram{at // 4}"] = Instance("RAM32M", *pins, i_WCLK=ClockSignal(), i_WE=write.enable)
-    return list(terms)
+        m.submodules[f"{name}_ram{at // size}"] = Instance(family.table_cell, *pins, i_WCLK=ClockSignal(), i_WE=write)
+    return entries
 
 
 def fixed_leaf(m: Module, x: Value, network: SharedSums, name: str) -> list[Term]:

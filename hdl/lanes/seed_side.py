@@ -60,25 +60,46 @@ class SeedSplitter(wiring.Component):
         return m
 
 
-class TableLoader(wiring.Component):
-    """After `start`, writes one address of one leaf a clock, into every lane at once, in `clocks` in all.
+class TableEntries:
+    """A leaf's seed is a sum of phases of the seed, and a table entry a sum of shifts of that.
 
-    A leaf's seed is a sum of phases of the seed, and a table entry a sum of shifts of that: two small
-    AND/XOR arrays, steered by the leaf's taps and by the address.
+    They are two small AND/XOR arrays, steered by the leaf's taps and by the address.
     """
+
+    def __init__(self, plan: LanePlan) -> None:
+        self._plan = plan
+        taps = [seed_taps(leaf.key, plan.splits) for leaf in plan.leaves]
+        self._all_taps = sorted(set().union(*taps))
+        #: For each leaf, a bit for each tap that any leaf has.
+        self.masks = [Const(sum(1 << self._all_taps.index(tap) for tap in own), len(self._all_taps)) for own in taps]
+        inputs = plan.family.lut_inputs
+        self.seed_clocks = 1 + len(xor_rounds(ceil_div(len(self._all_taps), inputs // 2), 1, inputs))
+        self.entry_clocks = 1 + len(xor_rounds(ceil_div(plan.group, inputs // 2), 1, inputs))
+
+    def leaf_seed(self, m: Module, mask: Value, seed: Value, width: int) -> Value:
+        phases = [named(m, _phase(seed, tap, self._plan.stride, width), "phase") for tap in self._all_taps]
+        return self._total(m, and_terms(m, list(zip(mask, phases, strict=True)), self._plan.family, "u"), "u")
+
+    def entry(self, m: Module, address: Value, leaf_seed: Value) -> Value:
+        width = len(leaf_seed) - len(address) + 1
+        shifts = [(bit, leaf_seed[at : at + width]) for at, bit in enumerate(address)]
+        return self._total(m, and_terms(m, shifts, self._plan.family, "w"), "w")
+
+    def _total(self, m: Module, terms: list[Term], name: str) -> Value:
+        return sum_terms(m, terms, 1, self._plan.family, name)[0]
+
+
+class TableLoader(wiring.Component):
+    """After `start`, writes one address of one leaf a clock, into every lane at once, in `clocks` in all."""
 
     # `loading` must have zeroed a lane's input stages before the first write arrives.
     _LEAD = 4
 
     def __init__(self, plan: LanePlan) -> None:
         self.plan = plan
-        self._taps = [seed_taps(leaf.key, plan.splits) for leaf in plan.leaves]
-        self._all_taps = sorted(set().union(*self._taps))
-        inputs = plan.family.lut_inputs
-        self._mask_clocks = 1 + len(xor_rounds(len(plan.leaves), 1, inputs))
-        self._seed_clocks = 1 + len(xor_rounds(ceil_div(len(self._all_taps), inputs // 2), 1, inputs))
-        self._entry_clocks = 1 + len(xor_rounds(ceil_div(plan.group, inputs // 2), 1, inputs))
-        self._latency = self._mask_clocks + self._seed_clocks + self._entry_clocks
+        self._entries = entries = TableEntries(plan)
+        self._mask_clocks = 1 + len(xor_rounds(len(plan.leaves), 1, plan.family.lut_inputs))
+        self._latency = self._mask_clocks + entries.seed_clocks + entries.entry_clocks
         self.clocks = self._LEAD + len(plan.leaves) * 2**plan.group + self._latency + 6
         super().__init__(
             {
@@ -102,24 +123,14 @@ class TableLoader(wiring.Component):
         with m.If(self.start | delay_flags(m, finished, self._latency + 2, "finished")):
             m.d.sync += self.bus.loading.eq(self.start)
 
-        masks: list[Term] = [
-            Mux(chosen, Const(sum(1 << self._all_taps.index(tap) for tap in taps), len(self._all_taps)), 0)
-            for chosen, taps in zip(select, self._taps, strict=True)
-        ]
-        mask = register(m, self._total(m, masks, "mask"), "mask")
-        width = table_bus_width(plan)
-        phases = [
-            named(m, _phase(self.seed, tap, plan.stride, width + plan.group - 1), "phase") for tap in self._all_taps
-        ]
-        leaf_seed = self._total(m, and_terms(m, list(zip(mask, phases, strict=True)), plan.family, "u"), "u")
-        address = delay(m, address, self._mask_clocks + self._seed_clocks, "address")
-        shifts = [(bit, leaf_seed[at : at + width]) for at, bit in enumerate(address)]
+        entries = self._entries
+        masks: list[Term] = [Mux(chosen, mask, 0) for chosen, mask in zip(select, entries.masks, strict=True)]
+        mask = register(m, sum_terms(m, masks, 1, plan.family, "mask")[0], "mask")
+        leaf_seed = entries.leaf_seed(m, mask, self.seed, table_bus_width(plan) + plan.group - 1)
+        address = delay(m, address, self._mask_clocks + entries.seed_clocks, "address")
         m.d.comb += [
-            self.bus.data.eq(self._total(m, and_terms(m, shifts, plan.family, "w"), "w")),
-            self.bus.address.eq(delay(m, address, self._entry_clocks, "entry_address")),
+            self.bus.data.eq(entries.entry(m, address, leaf_seed)),
+            self.bus.address.eq(delay(m, address, entries.entry_clocks, "entry_address")),
             self.bus.select.eq(delay(m, select, self._latency, "select")),
         ]
         return m
-
-    def _total(self, m: Module, terms: list[Term], name: str) -> Value:
-        return sum_terms(m, terms, 1, self.plan.family, name)[0]

@@ -4,7 +4,7 @@ Nothing in the pipeline can stall, so the FIFO shows `room` only while it could 
 may be on its way. Its storage comes in slices with pointers of their own, so that no signal fans out widely.
 """
 
-from amaranth.hdl import Assert, Cat, Const, Module, Mux, Signal
+from amaranth.hdl import Assert, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -13,6 +13,14 @@ from qrex.hdl.parts.counters import after_reset, incremented
 from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.parts import FifoPlan
+
+
+def fill_level(m: Module, depth: int, push: Value, pop: Value) -> Signal:
+    """Bit k says that more than k are in: every flag is then a register."""
+    level = Signal(depth)
+    with m.If(push != pop):
+        m.d.sync += level.eq(Mux(push, Cat(Const(1), level), level[1:]))
+    return level
 
 
 class _Slice(Preserved):
@@ -60,19 +68,18 @@ class Fifo(wiring.Component):
                 "room": Out(1),  # `plan.in_flight` more words would fit
                 "show": In(1, init=1),  # while low, words are stored and none is offered
                 "o": Out(stream.Signature(plan.width)),  # the words, oldest first
+                "waiting": Out(1),  # a word waits that may leave
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         plan = self._plan
-        # Bit k says that more than k words are in: every flag is then a register.
-        level = Signal(plan.depth)
         pushed = delay_flags(m, self.push, 1, "pushed")
-        pop = self.o.valid & self.o.ready
-        with m.If(pushed != pop):
-            m.d.sync += level.eq(Mux(pushed, Cat(Const(1), level), level[1:]))
+        level = fill_level(m, plan.depth, pushed, self.o.valid & self.o.ready)
         m.d.comb += [self.o.valid.eq(level[0] & self.show), self.room.eq(~level[plan.depth - plan.in_flight])]
+
+        m.d.comb += self.waiting.eq(self.o.valid)
 
         fresh = after_reset(m)
         size = plan.slice_width

@@ -2,27 +2,76 @@
 
 from math import gcd
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.counters import after_reset, cycle
 from qrex.hdl.parts.fifo import Fifo
-from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register
+from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, named, register
+from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.parts.shifters import shift_left, window
 from qrex.model.exact import ceil_div
 from qrex.plan.parts import GearboxPlan, PackedOutputPlan, PackerPlan
 
 
+class _Tally(Preserved):
+    """A packer's count of units. Its adders would let the mapper slow the logic around them."""
+
+    def __init__(self, plan: PackerPlan) -> None:
+        self.module_name = f"tally{plan.in_width}_{plan.out_width}_{plan.unit}_{plan.frame}"
+        self._plan = plan
+        super().__init__(
+            {
+                "fresh": In(1),  # stands in for the reset
+                "length": In(range(plan.in_width // plan.unit + 1)),  # a clock ahead of its word
+                "valid": In(1),  # count a word
+                "level": Out(range(plan.positions)),  # the units before it
+                "wrapped": Out(1),  # the word before completed a long one, if it was valid
+                "was_last": Out(1),  # and that was its frame's last
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m, plan = Module(), self._plan
+        level = Signal(range(plan.positions), name="units", reset_less=True)
+        last = Const(1)
+        # Each sum has one adder, so that the choice between them is only the second LUT.
+        if plan.frame:
+            units, last = plan.in_width // plan.unit, Signal(reset_less=True)
+            spare = Mux(last, units - ((plan.frame - 1) % plan.out_width + 1) // plan.unit, units - plan.positions)
+            filled, beyond = level + units, level + spare
+        else:
+            lacking = register(m, self.length - plan.positions, "lacking").as_signed()
+            filled, beyond = level + register(m, self.length, "length"), level + lacking
+        wraps = named(m, ~beyond[-1] if beyond.shape().signed else Const(1), "wraps")
+        with m.If(self.fresh):
+            m.d.sync += level.eq(0)
+        with m.Elif(self.valid):
+            m.d.sync += level.eq(Mux(wraps, beyond, filled))
+        if plan.frame:
+            words = ceil_div(plan.frame, plan.out_width)
+            index = Signal(range(words + 1), reset_less=True)
+            with m.If(self.fresh):
+                m.d.sync += [index.eq(0), last.eq(words == 1)]
+            with m.Elif(self.valid & wraps):
+                m.d.sync += [index.eq(Mux(last, 0, index + 1)), last.eq(index == words - 2 if words > 1 else 1)]
+        m.d.comb += [
+            self.level.eq(level),
+            self.wrapped.eq(register(m, wraps, "wrapped")),
+            self.was_last.eq(register(m, last, "was_last")),
+        ]
+        return m
+
+
 class Packer(wiring.Component):
     """Joins short words into longer ones. Throughput: a word in every clock.
 
-    The last word of a frame may be short, though no shorter than an input word.
+    The last word of a frame may be short, though no shorter than an input word. With frames, `length` is unused.
     """
 
     def __init__(self, plan: PackerPlan) -> None:
         self._plan = plan
-        self._words = ceil_div(plan.frame, plan.out_width) if plan.frame else 1
         self._last_width = (plan.frame - 1) % plan.out_width + 1
         assert plan.in_width <= self._last_width and gcd(plan.in_width, plan.out_width, plan.frame) % plan.unit == 0
         units = plan.in_width // plan.unit
@@ -39,26 +88,22 @@ class Packer(wiring.Component):
         m = Module()
         width, unit = self._plan.out_width, self._plan.unit
         valid, admitted = delay_flags(m, Cat(self.i.valid, self.i.admitted), 1, "flags")
-        level = Signal(range(width // unit))
-        wraps = Signal()
-        _, last = cycle(m, self._words, valid & wraps, "word")
-        filled = level + register(m, self.length, "length")
-        beyond = filled - Mux(last, self._last_width // unit, width // unit)
-        m.d.comb += wraps.eq(beyond >= 0)
-        with m.If(valid):
-            m.d.sync += level.eq(Mux(wraps, beyond, filled))
+        m.submodules.tally = tally = _Tally(self._plan)
+        m.d.comb += [tally.fresh.eq(after_reset(m)), tally.valid.eq(valid), tally.length.eq(self.length)]
+        # In the clock after a reset the tally is stale, and no word is valid.
+        level = tally.level
 
         shifted = shift_left(
             m,
             delay(m, self.i.data, 2, "data"),
-            register(m, level, "offset"),
+            register(m, level, "offset", plain=True),
             unit=unit,
             positions=width // unit,
             family=self._plan.family,
         )
-        valid, admitted, whole, short = delay_flags(
-            m, Cat(valid, admitted, valid & wraps, last), self._plan.latency - 2, "steps"
-        )
+        valid, admitted = delay_flags(m, Cat(valid, admitted), 1, "tallied")
+        steps = Cat(valid, admitted, valid & tally.wrapped, tally.was_last)
+        valid, admitted, whole, short = delay_flags(m, steps, self._plan.latency - 3, "steps")
         partial = Signal(width)
         merged = Signal(width + len(self.i.data))
         m.d.comb += merged.eq(partial | shifted)
@@ -69,7 +114,7 @@ class Packer(wiring.Component):
         m.d.sync += [self.o.valid.eq(whole), self.o.admitted.eq(whole & admitted)]
         m.d.comb += [
             self.o.data.eq(register(m, word, "packed")),
-            self.level.eq(delay_flags(m, level, self._plan.latency - 1, "level")),
+            self.level.eq(delay_flags(m, Mux(tally.fresh, 0, level), self._plan.latency - 1, "level")),
         ]
         return m
 

@@ -9,6 +9,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
+from qrex.design.seeds import SEED_WORD
 from qrex.devices.family import Family
 from qrex.hdl.parts.preserved import PRESERVE, Copy
 from qrex.plan.splits import xor_rounds
@@ -28,6 +29,15 @@ class Flow(wiring.Signature):
                 "admitted": Out(1),  # this word completes a beat that is to be output
             }
         )
+
+
+SeedWords = wiring.Signature(
+    {
+        "data": Out(SEED_WORD),
+        "valid": Out(1),  # `data` is the next word of a seed
+        "first": Out(1),  # and begins a new one
+    }
+)
 
 
 def named(m: Module, value: Value, name: str) -> Signal:
@@ -69,7 +79,7 @@ def copy(m: Module, value: Value) -> Signal:
 def spread(m: Module, control: Value, width: int, family: Family) -> list[tuple[slice, Signal]]:
     """Parts of a `width`-bit vector, each with its own copy of `control`, one clock late."""
     if width <= family.fanout:
-        return [(slice(0, width), register(m, control, "control"))]
+        return [(slice(0, width), register(m, control, "control", plain=True))]
     return [
         (slice(start, min(start + family.fanout, width)), copy(m, control)) for start in range(0, width, family.fanout)
     ]
@@ -117,3 +127,10 @@ def tree(m: Module, values: Sequence[Value], radix: int, combine: Callable[..., 
 def any_bit(m: Module, value: Value, family: Family, name: str) -> Value:
     """Latency: `tree_latency(len(value), family.lut_inputs)`."""
     return tree(m, list(named(m, value, f"{name}_bits")), family.lut_inputs, lambda *bits: Cat(bits).any(), name)
+
+
+def recent(m: Module, value: Value, width: int, name: str) -> Signal:
+    """The last `width` bits of a stream that brings `value` in every clock, the newest highest. Latency: 1."""
+    held = Signal(width, name=name, reset_less=True, attrs=PRESERVE)
+    m.d.sync += held.eq(Cat(held, value)[-width:])
+    return held

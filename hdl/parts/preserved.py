@@ -5,7 +5,7 @@ and collects one definition for each name, so that tools compile a lane once how
 boundary also stops synthesis from merging registers that were duplicated on purpose.
 """
 
-from amaranth.hdl import ClockSignal, Instance, Module, Signal
+from amaranth.hdl import ClockSignal, Instance, Module, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -24,6 +24,22 @@ class Preserved(wiring.Component):
 
     def elaborate(self, platform: object) -> Module | Instance:
         return platform.instance(self) if isinstance(platform, Library) else self.build(platform)
+
+
+class Apart(Preserved):
+    """Any component whose outputs come from registers, as a module of its own. `clear` stands in for the reset."""
+
+    def __init__(self, inner: wiring.Component, name: str) -> None:
+        self.module_name, self._inner = name, inner
+        super().__init__({**inner.signature.members, "clear": In(1)})
+
+    def build(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.inner = ResetInserter(self.clear)(self._inner)
+        for name, member in self._inner.signature.members.items():
+            outside, inside = getattr(self, name), getattr(self._inner, name)
+            m.d.comb += inside.eq(outside) if member.flow == In else outside.eq(inside)
+        return m
 
 
 class Library:

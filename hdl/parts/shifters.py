@@ -1,15 +1,48 @@
 """Pipelined shifters, one four-way multiplexer a clock."""
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib.wiring import In, Out
 
 from qrex.devices.family import Family
 from qrex.hdl.parts.pipeline import register, resize, spread
+from qrex.hdl.parts.preserved import PRESERVE, Preserved
 from qrex.plan.parts import tree_latency
+
+
+class _FourWay(Preserved):
+    """Apart, the mapper cannot share halves of neighbouring multiplexers, which would take more LUTs."""
+
+    def __init__(self, width: int) -> None:
+        self.module_name = f"four_way{width}"
+        super().__init__(
+            {
+                "select": In(2),  # a clock ahead
+                "choices": In(4 * width),
+                "chosen": Out(width),  # a clock later
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m, width = Module(), len(self.chosen)
+        low, high = register(m, self.select, "select", plain=True)
+        a, b, c, d = (self.choices.word_select(at, width) for at in range(4))
+        m.d.comb += self.chosen.eq(register(m, Mux(high, Mux(low, d, c), Mux(low, b, a)), "chosen"))
+        return m
+
+
+def _choose_of_four(m: Module, choices: list[Value], digit: Value, family: Family) -> Value:
+    parts = []
+    for start in range(0, len(choices[0]), family.fanout):
+        band = Cat(choice[start : start + family.fanout] for choice in choices)
+        m.submodules += (part := _FourWay(len(band) // 4))
+        m.d.comb += [part.select.eq(digit), part.choices.eq(band)]
+        parts.append(part.chosen)
+    return Cat(parts)
 
 
 def _choose(m: Module, choices: list[Value], digit: Value, family: Family) -> Signal:
     """`digit` comes one clock ahead of `choices`."""
-    chosen = Signal(len(choices[0]), name="shifted", reset_less=True)
+    chosen = Signal(len(choices[0]), name="shifted", reset_less=True, attrs=PRESERVE)
     for part, select in spread(m, digit, len(chosen), family):
         left = [choice[part] for choice in choices]
         for bit in select:
@@ -28,27 +61,36 @@ def window(
     positions: int,
     family: Family,
     steady: bool = False,
+    within: bool = False,
 ) -> Value:
-    """`width` bits of `value` from bit `index`·`unit` on. A `steady` value is read a clock after the index."""
+    """`width` bits of `value` from bit `index`·`unit` on. A `steady` value is read a clock after the index.
+
+    Bits beyond the value are zero, unless the window is known to stay `within` it.
+    """
     if not steady:
-        value = register(m, value, "unshifted")
+        value = register(m, value, "unshifted", plain=True)
     for digit in reversed(range(tree_latency(positions, 4))):
         step = 4**digit
         needed = width + (step - 1) * unit
         choices = [
             resize(value[min(at * unit, len(value)) :], needed) for at in range(0, min(positions, 4 * step), step)
         ]
-        value = _choose(m, choices, index[2 * digit : 2 * digit + 2], family)
-        index = register(m, index[: 2 * digit], "index") if digit else index
+        if within:
+            # A choice that is never taken might as well be the first, which needs no multiplexer.
+            ends = (len(value) - at * step * unit for at in range(len(choices)))
+            choices = [Cat(choice[:end], choices[0][end:]) for choice, end in zip(choices, ends, strict=True)]
+        choose = _choose_of_four if within and len(choices) == 4 else _choose
+        value = choose(m, choices, index[2 * digit : 2 * digit + 2], family)
+        index = register(m, index[: 2 * digit], "index", plain=True) if digit else index
     return resize(value, width)
 
 
 def shift_left(m: Module, value: Value, index: Value, *, unit: int, positions: int, family: Family) -> Value:
-    value = register(m, value, "unshifted")
+    value = register(m, value, "unshifted", plain=True)
     for digit in range(tree_latency(positions, 4)):
         step = 4**digit
         shifts = [at * unit for at in range(0, min(positions, 4 * step), step)]
         choices = [resize(Cat(Const(0, shift), value), len(value) + shifts[-1]) for shift in shifts]
         value = _choose(m, choices, index[:2], family)
-        index = register(m, index[2:], "index") if len(index) > 2 else index
+        index = register(m, index[2:], "index", plain=True) if len(index) > 2 else index
     return value

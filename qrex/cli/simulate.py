@@ -21,7 +21,7 @@ from qrex.sim import simulators
 from qrex.sim.harness import block_lengths, hash_stream, input_for
 from qrex.toolchain.export import Export
 
-_BEATS = 32
+_LEAST_BEATS, _BEATS = 16, 32
 _CORE_ALARMS = ("the repetition count", "the adaptive proportion")
 
 
@@ -30,7 +30,7 @@ def default_length(args: Namespace, design: Design) -> int:
     architecture = check_buildable(design)
     if args.blocks:
         return min(input_for(design, args.blocks), MOST_SIMULATED_BITS + 1)
-    beats = max(2, min(_BEATS, 512 // architecture.slices), ceil_div(2 * architecture.out_width, design.rows))
+    beats = max(_LEAST_BEATS, min(_BEATS, 512 // architecture.slices), ceil_div(2 * architecture.out_width, design.rows))
     startup = architecture.health.startup_words * architecture.in_width if architecture.health else 0
     held = 3 * architecture.stretch_bits if design.hold_output else 0
     return (

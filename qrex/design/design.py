@@ -131,7 +131,8 @@ class Design:
         "auto",
         options.engine,
         "ENGINE",
-        "auto (default), array, lutram, bram, fixed (takes --seed), or a mix such as lutram:21,bram:9",
+        "auto (default), array, lutram, bram, fixed (takes --seed), ring (for a narrow bus), or a mix such as "
+        "lutram:21,bram:9",
     )
     splits: tuple[int, ...] | None = _option(
         "datapath",

@@ -83,7 +83,7 @@ def lanes(value: Any, what: str) -> int | str:
 
 def engine(value: Any, what: str) -> str:
     if ":" not in str(value):
-        return choice("auto", *LANE_ENGINES)(value, what)
+        return choice("auto", *LANE_ENGINES, "ring")(value, what)
     return ",".join(f"{name}:{count}" for name, count in lane_mix(str(value)).items())
 
 

@@ -14,7 +14,6 @@ ECP5 = Family(
     lutram_sites=6,
     lutram_deepest=16,
     fifo_slice_bits=32,
-    has_ram32m=False,
     fixed_sum_rows=24,
     fixed_row_terms=0.2,
     synthesis="synth_ecp5 -nowidelut -nodsp",

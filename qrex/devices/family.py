@@ -53,8 +53,10 @@ class Family:
     lutram_deepest: int
     #: The bits of a FIFO that share one pair of pointers.
     fifo_slice_bits: int
-    #: Whether tables are RAM32M cells, which hold two bits a LUT if writes use a read address.
-    has_ram32m: bool
+    #: The vendor's cell for tables, which holds two bits a LUT if writes use a read address; and its LUTs.
+    #: Without one, tables are left to inference.
+    table_cell: str | None = None
+    table_ports: int = 0
     #: Fitted to `shared_sums` on random seeds: a column of r rows makes r^0.8 / `fixed_sum_rows` shared sums,
     #: and leaves about `fixed_row_terms` terms in each row.
     fixed_sum_rows: float

@@ -15,7 +15,8 @@ XC7 = Family(
     lutram_deepest=64,
     # A multiple of six wastes no RAM.
     fifo_slice_bits=168,
-    has_ram32m=True,
+    table_cell="RAM32M",
+    table_ports=4,
     fixed_sum_rows=31,
     fixed_row_terms=0.185,
     synthesis="synth_xilinx -family xc7 -flatten -nowidelut -nodsp -noiopad -noclkbuf",

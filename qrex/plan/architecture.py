@@ -179,13 +179,17 @@ class Architecture(ABC):
         return latency_of(self.health) + self.clocks_before_fifo + FifoPlan.latency
 
     @property
+    def beat_spacing(self) -> int:
+        """The fewest clocks from one admitted beat to the next. If the bus could beat that, the gate sees to it."""
+        return max(1, self.beat_bits // self.in_width)
+
+    @property
     def fifo(self) -> FifoPlan:
         """The FIFO that ends the pipeline which cannot stall."""
-        # The gate heeds its room two clocks late, and beats come no closer than this many clocks.
-        spacing = max(1, self.beat_bits // self.in_width)
+        # The gate heeds its room two clocks late.
         return FifoPlan(
             width=self.fifo_width,
-            in_flight=ceil_div(self._clocks_to_fifo_output + 3, spacing) + 1,
+            in_flight=ceil_div(self._clocks_to_fifo_output + 3, self.beat_spacing) + 1,
             held=ceil_div(self.health.startup_words * self.in_width, self.beat_bits) if self.health else 0,
             family=self.family,
         )
@@ -263,14 +267,16 @@ class Architecture(ABC):
         return area
 
     @property
+    def lanes_area(self) -> Area:
+        """With the seed and its side of the splits."""
+        seed = Area(ffs=self.design.seed_bits * (self.design.engine != "fixed"))
+        return sum((plan.area * count + plan.seed_area for plan, count in self.groups), seed)
+
+    @property
     def basic_area(self) -> Area:
         """An instrument's block, and so its output, is chosen by this. A safeguard must not change that choice."""
         design = self.design
-        area = Area(luts=50, ffs=130) + self.engine_area + area_of(self.health, self.fifo)
-        for plan, count in self.groups:
-            area += plan.area * count + plan.seed_area
-        if design.engine != "fixed":
-            area += Area(ffs=design.seed_bits)
+        area = Area(luts=50, ffs=130) + self.lanes_area + self.engine_area + area_of(self.health, self.fifo)
         if design.input_clock_mhz:
             area += ram_area(self.bus_width, CROSSING_DEPTH, self.family) + Area(luts=30, ffs=self.bus_width + 70)
         return area + Area(luts=170, ffs=300) * design.control + Area(luts=10, ffs=65) * (design.overflow == "drop")

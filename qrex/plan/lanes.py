@@ -69,7 +69,7 @@ class LanePlan:
     @property
     def shares_address(self) -> bool:
         """A RAM32M holds two bits a LUT only if writes use a read address."""
-        return self.leaf_kind == "lutram" and self.family.has_ram32m
+        return self.leaf_kind == "lutram" and self.family.table_ports > 0
 
     @property
     def tall(self) -> bool:
@@ -140,7 +140,8 @@ class LanePlan:
         if self.leaf_kind == "bram":
             return Area(bram36=terms * ceil_div(rows, BRAM_WIDTHS[self.group]) / 2, ffs=rows * terms + bus_copies)
         if self.shares_address:
-            sites = 4 * ceil_div(terms * ceil_div(rows, 2), 4)
+            ports = self.family.table_ports
+            sites = ports * ceil_div(terms * ceil_div(rows, 2), ports)
             return Area(luts=sites, lutram_luts=sites, ffs=bus_copies + terms * self.group - columns)
         sites = terms * lutram_luts(rows, 2**self.group, self.family)
         return Area(luts=sites, lutram_luts=sites, ffs=rows * terms + bus_copies)
@@ -164,8 +165,8 @@ class LanePlan:
         if self.leaf_kind == "array":
             area = Area()
             for run in self.input_stages:
-                before = _leaf_count(self.splits[: run.start])
-                after = _leaf_count(self.splits[: run.stop])
+                before = leaf_count(self.splits[: run.start])
+                after = leaf_count(self.splits[: run.stop])
                 bits = length / prod(self.splits[: run.stop]) - 1
                 plain = before * prod(ways * (ways - 1) // 2 for ways in self.splits[run.start : run.stop])
                 area += Area(luts=(after - plain) * bits, ffs=after * bits)
@@ -195,13 +196,13 @@ def _fixed_networks(plan: LanePlan) -> list[SharedSums]:
     return networks
 
 
-def _leaf_count(splits: tuple[int, ...]) -> int:
+def leaf_count(splits: tuple[int, ...]) -> int:
     return prod(ways * (ways + 1) // 2 for ways in splits)
 
 
 def _growth(splits: tuple[int, ...]) -> float:
     """The bits of all products' inputs, or outputs, for each bit of the whole."""
-    return _leaf_count(splits) / prod(splits)
+    return leaf_count(splits) / prod(splits)
 
 
 def _fixed_density(rows: int, family: Family) -> tuple[float, float]:
@@ -228,7 +229,7 @@ def _sum_cost(terms: int, remaining: int, family: Family) -> float:
     return area.luts + area.ffs / 20
 
 
-def _candidate_splits(rows: int, columns: int) -> Iterator[tuple[int, ...]]:
+def candidate_splits(rows: int, columns: int) -> Iterator[tuple[int, ...]]:
     for threes, twos in product(range(3), range(7)):
         if 6**threes * 3**twos <= _MOST_LEAVES and 3**threes * 2**twos <= max(1, min(rows, columns) // 2):
             yield (3,) * threes + (2,) * twos
@@ -250,7 +251,7 @@ def best_lane(
     }[leaf_kind]
     plans = [
         LanePlan(leaf_kind=leaf_kind, rows=rows, columns=columns, splits=ways, group=group, family=family, tail=tail)
-        for ways in (_candidate_splits(rows, columns) if splits is None else [splits])
+        for ways in (candidate_splits(rows, columns) if splits is None else [splits])
         for group in groups
     ]
 

@@ -1,12 +1,17 @@
 """The sizes, latency and estimated area of the core's small parts. `hdl/parts/` builds them from these plans."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from math import gcd
 from typing import ClassVar, Protocol
 
 from qrex.devices.area import Area
 from qrex.devices.family import Family
 from qrex.model.exact import ceil_div
+from qrex.plan.splits import xor_rounds
+
+# A deeper RAM costs twice the LUTs for each bit of its width.
+_MOST_LUTRAM_WORDS = 32
 
 
 def tree_latency(count: int, radix: int) -> int:
@@ -30,13 +35,37 @@ def ram_area(width: int, depth: int, family: Family) -> Area:
     return Area(luts=sites + (width * ceil_div(banks, 3) if banks > 1 else 0), lutram_luts=sites)
 
 
+@dataclass(frozen=True)
+class StoragePlan:
+    """A RAM with a write port and a read port."""
+
+    width: int
+    depth: int
+    family: Family
+
+    @property
+    def in_block_ram(self) -> bool:
+        return self.depth > _MOST_LUTRAM_WORDS
+
+    @property
+    def area(self) -> Area:
+        if self.in_block_ram:
+            return Area(
+                bram36=max(ceil_div(self.width, 36), ceil_div(self.width * self.depth, 18_432)) / 2, ffs=self.width
+            )
+        return ram_area(self.width, self.depth, self.family) + Area(ffs=2 * self.width)
+
+
 def _multiplexer_area(bits: float, family: Family) -> Area:
     return Area(luts=bits * family.multiplexer_luts, ffs=bits)
 
 
-def window_area(*, unit: int, width: int, positions: int, family: Family) -> Area:
+def window_area(*, unit: int, width: int, positions: int, family: Family, within: bool = False) -> Area:
     steps = [4**digit for digit in range(tree_latency(positions, 4))]
-    return _multiplexer_area(sum(width + (step - 1) * unit for step in steps), family)
+    bits = [width + (step - 1) * unit for step in steps]
+    if within and steps:
+        bits[-1] = min(bits[-1], width + (positions - 1 - steps[-1]) * unit)
+    return _multiplexer_area(sum(bits), family)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +122,20 @@ class PackerPlan:
         spans = [min(4 ** (digit + 1), self.positions) for digit in range(tree_latency(self.positions, 4))]
         shifter = _multiplexer_area(sum(self.in_width + (span - 1) * self.unit for span in spans), self.family)
         return shifter + Area(luts=2 * self.out_width + 40, ffs=2 * self.out_width + 3 * self.in_width + 40)
+
+
+def slice_widths(block: int, word: int, least: int, step: int = 1) -> Iterator[int]:
+    """No slice, the block's last included, may be shorter than a word, so that a word completes at most one."""
+    return (width for width in range(ceil_div(least, step) * step, block, step) if (block - 1) % width + 1 >= word)
+
+
+def packer_between(word: int, slice_width: int, block: int, family: Family) -> PackerPlan | None:
+    """From input words to slices, unless they are the same."""
+    if slice_width == word and block % word == 0:
+        return None
+    return PackerPlan(
+        in_width=word, out_width=slice_width, unit=gcd(word, slice_width, block), frame=block, family=family
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,6 +206,50 @@ class GearboxPlan:
 
 def gearbox_between(in_width: int, out_width: int, family: Family) -> GearboxPlan | None:
     return None if in_width == out_width else GearboxPlan(in_width=in_width, out_width=out_width, family=family)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StorePlan(FifoPlan):
+    """A FIFO of products that is only as wide as the output: each is cut into pieces on its way in."""
+
+    out_width: int
+
+    @property
+    def pieces(self) -> int:
+        return ceil_div(self.width, self.out_width)
+
+    @property
+    def cutting_clocks(self) -> int:
+        """From a push to the writing of its first piece."""
+        return 2 + len(xor_rounds(self.pieces, 1, self.family.lut_inputs))
+
+    @property
+    def _least_products(self) -> int:
+        return self.in_flight + self.held + max(3, self.in_flight // 2)
+
+    @property
+    def storage(self) -> StoragePlan:
+        least = StoragePlan(self.out_width, 1 << (self._least_products * self.pieces - 1).bit_length(), self.family)
+        # A block RAM is this deep in any case.
+        return replace(least, depth=max(512, least.depth)) if least.in_block_ram else least
+
+    @property
+    def depth(self) -> int:
+        return max(self._least_products, min(16, self.storage.depth // self.pieces))
+
+    @property
+    def output(self) -> PackedOutputPlan:
+        unit = gcd(self.width, self.out_width)
+        return PackedOutputPlan(
+            in_width=self.out_width, out_width=self.out_width, unit=unit, lead=2, family=self.family
+        )
+
+    @property
+    def area(self) -> Area:
+        groups = [size for step in xor_rounds(self.pieces, 1, self.family.lut_inputs) for size in step]
+        cutter = Area(luts=sum(size > 1 for size in groups), ffs=len(groups) + self.pieces) * self.out_width
+        counters = Area(luts=self.depth + 40, ffs=self.depth + self.out_width + 50)
+        return cutter + self.storage.area + counters + self.output.area
 
 
 class Part(Protocol):

@@ -13,15 +13,35 @@ from qrex.plan.combinations import check_interfaces
 from qrex.plan.datapaths.folded import Folded
 from qrex.plan.datapaths.growing import Growing
 from qrex.plan.datapaths.parallel import Parallel
+from qrex.plan.datapaths.ring import Ring
 
-#: The first that serves a design gets it.
-DATAPATHS: tuple[type[Architecture], ...] = (Growing, Folded, Parallel)
+#: Of those that serve a design, engine auto takes the smallest, and any other engine the first.
+DATAPATHS: tuple[type[Architecture], ...] = (Growing, Folded, Ring, Parallel)
+
+
+def _cost(architecture: Architecture) -> tuple[float, float]:
+    design, area = architecture.design, architecture.basic_area
+    return max(1, design.target.pressure(area, design.ceiling)), area.luts
+
+
+def _chosen(design: Design) -> Architecture:
+    found, refusals = list[Architecture](), list[QrexError]()
+    for datapath in DATAPATHS:
+        try:
+            found += filter(None, [datapath.serving(design)])
+        except QrexError as refusal:
+            refusals.append(refusal)
+        if design.engine != "auto" and (found or refusals):
+            break
+    if not found:
+        raise refusals[0]
+    return min(found, key=_cost)
 
 
 @lru_cache(maxsize=64)
 def architecture_of(design: Design) -> Architecture:
     """Raises `QrexError` for a design that no hardware serves."""
-    architecture = next(found for datapath in DATAPATHS if (found := datapath.serving(design)))
+    architecture = _chosen(design)
     check_interfaces(architecture)
     return architecture
 

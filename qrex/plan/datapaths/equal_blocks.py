@@ -1,12 +1,11 @@
 """What Algorithm 1's datapaths share: a packer, a multiplier that never stalls, a FIFO and a gearbox."""
 
 from abc import abstractmethod
-from math import gcd
 
 from qrex.devices.area import Area
 from qrex.model.exact import ceil_div
 from qrex.plan.architecture import Architecture
-from qrex.plan.parts import GearboxPlan, PackerPlan, area_of, gearbox_between, latency_of
+from qrex.plan.parts import GearboxPlan, PackerPlan, area_of, gearbox_between, latency_of, packer_between
 
 
 class EqualBlocks(Architecture):
@@ -36,16 +35,7 @@ class EqualBlocks(Architecture):
 
     @property
     def packer(self) -> PackerPlan | None:
-        """From input words to slices, unless they are the same."""
-        if self.slice_width == self.in_width and self.beat_bits % self.in_width == 0:
-            return None
-        return PackerPlan(
-            in_width=self.in_width,
-            out_width=self.slice_width,
-            unit=gcd(self.in_width, self.slice_width, self.beat_bits),
-            frame=self.beat_bits,
-            family=self.family,
-        )
+        return packer_between(self.in_width, self.slice_width, self.beat_bits, self.family)
 
     @property
     def gearbox(self) -> GearboxPlan | None:

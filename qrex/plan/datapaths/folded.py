@@ -5,7 +5,7 @@ from qrex.devices.area import Area
 from qrex.model.exact import ceil_div
 from qrex.plan.architecture import Architecture, check_block, lane_for
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
-from qrex.plan.parts import ram_area, shift_latency, window_area
+from qrex.plan.parts import ram_area, shift_latency, slice_widths, window_area
 
 _MOST_LUTRAM_SLICES = 128
 
@@ -20,9 +20,7 @@ class Folded(EqualBlocks):
         if design.extractor != "eq" or not one_array or word is None or word >= columns:
             return None
         check_block(design.sizes.first)
-        # No slice, the block's last included, is shorter than a word, so a word completes at most one.
-        width = next(width for width in range(word, columns + 1) if (columns - 1) % width + 1 >= word)
-        if width == columns:
+        if (width := next(slice_widths(columns, word, word), None)) is None:
             return None
         return cls(
             design=design,

@@ -19,7 +19,7 @@ class Parallel(EqualBlocks):
 
     @classmethod
     def serving(cls, design: Design) -> Architecture | None:
-        return _parallel(design, _lane_count(design)) if design.extractor == "eq" else None
+        return _parallel(design, _lane_count(design)) if design.extractor == "eq" and design.engine != "ring" else None
 
     @property
     def slice_width(self) -> int:

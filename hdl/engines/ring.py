@@ -1,0 +1,101 @@
+"""The ring datapath, for an input narrower than a block. `qrex/plan/ring.py` has the algebra.
+
+As in the folded datapath, only whole blocks are multiplied, so a new seed can arrive in the middle of one.
+"""
+
+from collections import defaultdict
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+
+from qrex.hdl.engines.equal_blocks import Multiplier
+from qrex.hdl.lanes.splitting import input_sums, phases_of, registered_sums
+from qrex.hdl.parts.pipeline import copy, delay, named, register, spread
+from qrex.hdl.ring.buffer import BlockBuffer, idle_unless
+from qrex.hdl.ring.loader import RingLoader
+from qrex.hdl.ring.segment import Segment
+from qrex.model.exact import ceil_div
+from qrex.plan.datapaths.ring import Ring
+from qrex.plan.splits import split_stages
+
+
+class RingMultiplier(Multiplier):
+    """Throughput: a block every `steps` clocks. Its product stays until the next is done."""
+
+    def __init__(self, architecture: Ring) -> None:
+        self._architecture, self._plan = architecture, architecture.ring
+        self.loading_clocks = self._plan.loader.clocks
+        super().__init__(architecture)
+
+    def elaborate(self, platform: object) -> Module:
+        m, plan = Module(), self._plan
+        m.submodules.buffer = buffer = BlockBuffer(plan)
+        m.submodules.loader = loader = RingLoader(plan.loader)
+        wiring.connect(m, wiring.flipped(self.i), buffer.i)
+        wiring.connect(m, wiring.flipped(self.seed_words), loader.words)
+        m.d.comb += [buffer.flush.eq(self.flush), loader.start.eq(self.start), self.loading.eq(loader.loading)]
+
+        bus = Cat(self._addresses(m, buffer.x, loader.address), loader.select)
+        banks = self._banks(m, buffer.ticks, loader)
+        last = plan.latency - 1
+        idle = idle_unless(m, buffer.ticks, range(last - plan.steps, last - 1), "idle")
+        segments, tail = [], self._tail(m, buffer.tail)
+        for number, start in enumerate(range(0, plan.cells, plan.segment_cells)):
+            m.submodules[f"segment{number}"] = segment = Segment(plan, min(plan.segment_cells, plan.cells - start))
+            segments.append(segment)
+            if number % plan.segments_per_copy == 0:
+                near = copy(m, bus)
+            places = ((start + part * plan.steps * plan.turn) // plan.stride for part in range(plan.part_count))
+            m.d.comb += [
+                Cat(segment.addresses, segment.select).eq(near),
+                segment.banks.eq(banks[start // plan.turn :]),
+                segment.windows.eq(Cat(loader.line[at : at + segment.window_bits] for at in places)),
+                segment.idle.eq(idle),
+                segment.last.eq(buffer.ticks[last - 1]),
+            ]
+
+        turned = Cat(segment.sums for segment in segments).rotate_left(plan.turn)
+        totals = named(
+            m, Cat(segment.totals for segment in segments).rotate_right((plan.steps - 1) * plan.turn), "totals"
+        )
+        m.d.comb += [
+            Cat(segment.passed_on for segment in segments).eq(
+                turned ^ Cat(tail.get(cell, Const(0, 1)) for cell in range(plan.cells)) if tail else turned
+            ),
+            self.data.eq(totals[: plan.shape.rows][::-1]),
+            self.valid.eq(buffer.ticks[self._architecture.multiplier_latency]),
+        ]
+        return m
+
+    def _addresses(self, m: Module, x: Value, written: Value) -> Value:
+        """Between blocks `x` is zero, and a synchronous set puts in the address to write, with no LUT."""
+        lane = self._plan.whole
+        vectors = phases_of(lane, x)
+        for run in split_stages(lane.splits, lane.family.lut_inputs):
+            vectors = registered_sums(m, input_sums(lane, vectors, run))
+        inputs = named(m, Cat(vectors[leaf.key] for leaf in lane.leaves), "leaf_inputs")
+        return register(
+            m, Cat(Mux(written[at % lane.group], Const(1), bit) for at, bit in enumerate(inputs)), "addresses"
+        )
+
+    def _banks(self, m: Module, ticks: Value, loader: RingLoader) -> Value:
+        """In step t, the sums in the first t turns of cells have come round."""
+        plan = self._plan
+        round_already = Signal(plan.steps, reset_less=True)
+        anew = ticks[plan.fetch_clocks + plan.address_clocks - 4] | loader.loading
+        for part, restart in spread(m, anew, plan.steps, plan.family):
+            m.d.sync += round_already[part].eq(Mux(restart, 0, Cat(Const(1), round_already)[part]))
+        banks = register(m, Mux(loader.bank, 2**plan.steps - 1, round_already), "banks")
+        return named(m, Cat(banks[min(at, plan.steps - 1)] for at in range(ceil_div(plan.cells, plan.turn))), "banks")
+
+    def _tail(self, m: Module, tail: Value) -> dict[int, Value]:
+        """The ring turns as fast as a part is read, so each bit of a part meets its rows at one cell."""
+        plan = self._plan
+        meeting = defaultdict(list)
+        for index, bit in enumerate(tail):
+            column = plan.tail_parts[index // plan.turn].start + index % plan.turn
+            meeting[(plan.shape.columns - 1 - column) % plan.cells].append(bit)
+        if not meeting:
+            return {}
+        sums = register(m, Cat(Cat(bits).xor() for bits in meeting.values()), "tail", plain=True)
+        return dict(zip(meeting, delay(m, sums, plan.address_clocks + plan.summing_clocks - 1, "tail"), strict=True))

@@ -1,0 +1,71 @@
+"""A FIFO for products that come seldom, and leave by a narrow bus. It stands in for a FIFO and a gearbox."""
+
+from amaranth.hdl import Assert, Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.hdl.parts.counters import after_reset, cycle, ramp
+from qrex.hdl.parts.fifo import fill_level
+from qrex.hdl.parts.packer import PackedOutput
+from qrex.hdl.parts.pipeline import Term, delay_flags, register, resize, sum_terms
+from qrex.hdl.parts.storage import stored
+from qrex.plan.parts import StorePlan
+
+
+class Store(wiring.Component):
+    """Throughput: a product every `plan.pieces` clocks."""
+
+    def __init__(self, plan: StorePlan) -> None:
+        self._plan = plan
+        super().__init__(
+            {
+                "data": In(plan.width),  # the product, steady for `plan.pieces` clocks from the one after `push`
+                "push": In(1),  # store it; there is no refusing
+                "room": Out(1),  # `plan.in_flight` more products would fit
+                "show": In(1, init=1),  # while low, products are stored and none is offered
+                "o": Out(stream.Signature(plan.out_width)),  # their bits, in whole words
+                "waiting": Out(1),  # a product waits that may leave
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, plan = Module(), self._plan
+        width, unit, bits = plan.out_width, plan.output.unit, (plan.storage.depth - 1).bit_length()
+        m.submodules.packed = output = PackedOutput(plan.output)
+
+        piece, cutting = self._cut(m)
+        # Pieces are written in every clock, so the reader cannot overtake once the first is in.
+        write = delay_flags(m, cutting, plan.cutting_clocks - 1, "cutting")
+        pushed = delay_flags(m, self.push, plan.cutting_clocks, "pushed")
+
+        issue, fresh = self.waiting & output.room, after_reset(m)
+        _, last = cycle(m, plan.pieces, issue, "piece")
+        level = fill_level(m, plan.depth, pushed, issue & last)
+        head, tail = (ramp(m, bits, restart=fresh, step=step) for step in (write, issue))
+        word = stored(m, plan.storage, "pieces", write=write, at=head, data=piece, read_at=tail)
+        valid, short = delay_flags(m, Cat(issue, last), plan.output.lead, "issued")
+        m.d.comb += [
+            self.waiting.eq(level[0] & self.show),
+            self.room.eq(~level[plan.depth - plan.in_flight]),
+            output.data.eq(word),
+            output.valid.eq(valid),
+            output.length.eq(Mux(short, ((plan.width - 1) % width + 1) // unit, width // unit)),
+        ]
+        wiring.connect(m, output.o, wiring.flipped(self.o))
+        if platform == "formal":
+            m.d.comb += Assert(~(pushed & level[-1]))
+        return m
+
+    def _cut(self, m: Module) -> tuple[Value, Value]:
+        """The pieces in turn, and a flag for each in the clock that reads it.
+
+        All but one are held at zero by a synchronous reset, so a LUT can join as many as it has inputs.
+        """
+        plan = self._plan
+        waits = Signal(plan.pieces, init=2**plan.pieces - 1)
+        cutting, pieces = Signal(), list[Term]()
+        m.d.sync += [waits.eq(Cat(~self.push, waits)), cutting.eq(self.push | cutting & waits[-1])]
+        for index, skipped in enumerate(waits):
+            piece = self.data[index * plan.out_width : (index + 1) * plan.out_width]
+            pieces.append(resize(register(m, Mux(skipped, 0, piece), "piece", plain=True), plan.out_width))
+        return sum_terms(m, pieces, 1, plan.family, "piece")[0], cutting

@@ -1,0 +1,1 @@
+"""The parts of the ring datapath; `qrex/plan/ring.py` has its algebra."""

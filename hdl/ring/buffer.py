@@ -1,0 +1,134 @@
+"""A block waits here until it is whole. Then its parts are read side by side, a turn's bits in each clock."""
+
+from itertools import groupby
+
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.hdl.parts.counters import cycle, ramp
+from qrex.hdl.parts.pipeline import Flow, delay_flags, register, spread
+from qrex.hdl.parts.preserved import Preserved
+from qrex.hdl.parts.shifters import window
+from qrex.hdl.parts.storage import stored
+from qrex.model.exact import ceil_div
+from qrex.plan.ring import Part, RingPlan
+
+
+class _Walk(Preserved):
+    """Goes round `length` positions in strides of `stride`."""
+
+    def __init__(self, start: int, stride: int, length: int) -> None:
+        self.module_name = f"walk{length}_{stride}_{start}"
+        self._start, self._stride, self._length = start, stride, length
+        super().__init__(
+            {
+                "restart": In(1),  # go back to the start
+                "position": Out(range(length)),  # a stride further in every clock
+                "wraps": Out(1),  # the next position begins a new round
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m, stride, length = Module(), self._stride, self._length
+        position = Signal(range(length), reset_less=True)
+        # What the round will still lack after the next stride, less one: its sign says that it wraps.
+        lacking = Signal(signed(length.bit_length() + 1), reset_less=True)
+        wraps = lacking[-1]
+        with m.If(self.restart):
+            m.d.sync += [position.eq(self._start), lacking.eq(length - self._start - stride - 1)]
+        with m.Else():
+            m.d.sync += [
+                position.eq(position + Mux(wraps, stride - length, stride)),
+                lacking.eq(lacking + Mux(wraps, length - stride, -stride)),
+            ]
+        m.d.comb += [self.position.eq(position), self.wraps.eq(wraps)]
+        return m
+
+
+def idle_unless(m: Module, ticks: Value, clocks: range, name: str) -> Signal:
+    """Low only at these `clocks` after a block's last slice."""
+    idle = Signal(init=1, name=name)
+    m.d.sync += idle.eq((idle | ticks[clocks.stop - 1]) & ~ticks[clocks.start - 1])
+    return idle
+
+
+class BlockBuffer(wiring.Component):
+    """Step t of an admitted block comes `plan.fetch_clocks` + t clocks after its last slice. Otherwise all is zero."""
+
+    def __init__(self, plan: RingPlan) -> None:
+        self._plan = plan
+        super().__init__(
+            {
+                "i": In(Flow(plan.slice_width)),  # slices; admitted blocks end at least `plan.steps` clocks apart
+                "flush": In(1),  # forget a partial block
+                "ticks": Out(plan.latency + 1),  # bit k: an admitted block ended k clocks ago
+                "x": Out(plan.part_count * plan.turn),  # the parts that meet the matrix
+                "tail": Out(len(plan.tail_parts) * plan.turn),  # those that meet the identity
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, place, plan = Module(), Module(), self._plan
+        m.submodules.place = ResetInserter(self.flush)(place)
+        slices = ceil_div(plan.shape.columns, plan.slice_width)
+        index, filled = cycle(place, slices, self.i.valid, "written")
+        whole = self.i.valid & filled & self.i.admitted
+        later, bank, read_bank = Signal(plan.latency), Signal(), Signal(init=1)
+        m.d.comb += self.ticks.eq(Cat(whole, later))
+        m.d.sync += [later.eq(self.ticks), bank.eq(bank ^ whole), read_bank.eq(read_bank ^ self.ticks[1])]
+
+        word = Signal(plan.buffer.width, reset_less=True)
+        with m.If(self.i.valid):
+            m.d.sync += word.eq(Cat(word, self.i.data)[-len(word) :])
+        write, at = delay_flags(m, self.i.valid, 1, "write"), register(m, Cat(index, bank), "write_at")
+
+        turns = []
+        for number, part in enumerate(plan.parts + plan.tail_parts):
+            address, position = self._place_of(m, part, len(index))
+            stored_word = stored(
+                m, plan.buffer, f"part{number}", write=write, at=at, data=word, read_at=Cat(address, read_bank)
+            )
+            turn = window(
+                m,
+                stored_word,
+                position,
+                unit=plan.unit,
+                width=plan.turn,
+                positions=plan.positions,
+                family=plan.family,
+                steady=True,
+                within=True,
+            )
+            turns.append(self._masked(m, turn, part))
+        m.d.comb += Cat(self.x, self.tail).eq(Cat(turns))
+        return m
+
+    def _place_of(self, m: Module, part: Part, bits: int) -> tuple[Value, Value]:
+        """The word in which each turn's bits end, and a clock later where in it they begin."""
+        plan, restart = self._plan, self.ticks[1]
+        word, start = divmod((part.start + plan.turn) // plan.unit - 1, plan.positions)
+        position, wraps = Const(0, 1), Const(1)
+        if plan.positions > 1:
+            m.submodules += (walk := _Walk(start, plan.turn // plan.unit, plan.positions))
+            m.d.comb += walk.restart.eq(restart)
+            position, wraps = register(m, walk.position, "position", plain=True), walk.wraps
+        return ramp(m, bits, restart=restart, step=wraps, start=word), position
+
+    def _masked(self, m: Module, turn: Value, part: Part) -> Value:
+        plan = self._plan
+
+        def steps_of(bit: int) -> range:
+            first, end = (ceil_div(edge - part.start - bit, plan.turn) for edge in (part.bits.start, part.bits.stop))
+            return range(max(0, first), min(plan.steps, end))
+
+        masked = Signal(plan.turn, reset_less=True)
+        for steps, group in groupby(range(plan.turn), steps_of):
+            if not steps:
+                continue
+            bits, early = list(group), plan.fetch_clocks - 2
+            idle = idle_unless(m, self.ticks, range(early + steps.start, early + steps.stop), "blank")
+            for band, blank in spread(m, idle, len(bits), plan.family):
+                span = slice(bits[0] + band.start, bits[0] + band.stop)
+                m.d.sync += masked[span].eq(Mux(blank, 0, turn[span]))
+        return masked

@@ -1,0 +1,126 @@
+"""Keeps the seed, and fills a ring's tables from it. `qrex/plan/ring_loader.py` has the method."""
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.design.seeds import SEED_WORD
+from qrex.devices.family import Family
+from qrex.hdl.lanes.seed_side import TableEntries
+from qrex.hdl.parts.counters import cycle, ramp
+from qrex.hdl.parts.pipeline import SeedWords, delay, delay_flags, recent, register
+from qrex.hdl.parts.preserved import Preserved
+from qrex.hdl.parts.storage import stored
+from qrex.plan.ring_loader import LoaderPlan
+
+
+class _Masks(Preserved):
+    """Each leaf's taps in turn, from a table."""
+
+    module_name = "leaf_masks"
+
+    def __init__(self, masks: list[Const], family: Family) -> None:
+        self._masks, self._family = masks, family
+        super().__init__(
+            {
+                "restart": In(1),  # go back to the first leaf
+                "step": In(1),  # go on to the next
+                "mask": Out(len(masks[0])),  # three clocks later
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m, low = Module(), self._family.lut_inputs
+        leaf = ramp(m, max(low + 1, len(self._masks).bit_length()), restart=self.restart, step=self.step)
+        pages = []
+        for start in range(0, len(self._masks), 2**low):
+            page = self._masks[start : start + 2**low]
+            columns = (
+                Const(sum((mask.value >> bit & 1) << at for at, mask in enumerate(page)), 2**low)
+                for bit in range(len(self.mask))
+            )
+            pages.append(register(m, Cat(column.bit_select(leaf[:low], 1) for column in columns), "page"))
+        number = register(m, leaf[low:], "number")
+        while len(pages) > 1:
+            pages = [
+                Mux(number[0], pages[at + 1], pages[at]) if pages[at + 1 :] else pages[at]
+                for at in range(0, len(pages), 2)
+            ]
+            number = number[1:]
+        m.d.comb += self.mask.eq(register(m, pages[0], "taps"))
+        return m
+
+
+class RingLoader(wiring.Component):
+    """`address` and `bank` are a clock ahead of `select`, and `line` is in step with it."""
+
+    def __init__(self, plan: LoaderPlan) -> None:
+        self._plan, self._entries = plan, TableEntries(plan.lane)
+        super().__init__(
+            {
+                "words": In(SeedWords),  # a seed
+                "start": In(1),  # one clock begins the filling
+                "loading": Out(1),  # it goes on
+                "select": Out(len(plan.lane.leaves)),  # one bit for the leaf to write
+                "address": Out(plan.lane.group),  # the entry to write; zero unless loading
+                "bank": Out(1),  # and its bank, likewise
+                "line": Out(plan.line_bits),  # each table takes its own window on this
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, plan, entries = Module(), self._plan, self._entries
+        running, bank, select = Signal(), Signal(), Signal(len(self.select))
+        _, pass_done = cycle(m, plan.chunks_a_pass, running, "chunk")
+        address, last_address = cycle(m, 2 ** len(self.address), pass_done & bank, "address")
+        # A pass is at least three chunks long, so these are ready before its last.
+        last_of_leaf = delay_flags(m, bank & last_address, 1, "last_of_leaf")
+        last_of_all = delay_flags(m, last_of_leaf & select[-1], 1, "last_of_all")
+        leaf_done, finished = pass_done & last_of_leaf, pass_done & last_of_all
+        m.d.sync += [running.eq(self.start | running & ~finished), bank.eq(bank ^ pass_done)]
+        with m.If(self.start | leaf_done):
+            m.d.sync += select.eq(select << 1 | self.start)
+
+        # Counted from a chunk's turn above: when it is fetched, and when its bits of w top the line.
+        fetched = 5
+        summed = fetched + entries.seed_clocks + 1
+        aligned = summed + entries.entry_clocks + 1
+        written = aligned + 2
+        piece = plan.piece
+        chunk = self._chunk(m, self.start | pass_done, delay_flags(m, bank, 1, "bank"))
+        m.submodules.masks = masks = _Masks(entries.masks, plan.lane.family)
+        m.d.comb += Cat(masks.restart, masks.step).eq(delay_flags(m, Cat(self.start, leaf_done), fetched - 2, "leaf"))
+        history = recent(m, chunk, plan.history_bits, "history")
+        u = entries.leaf_seed(m, masks.mask, history, piece)
+        w = entries.entry(m, delay(m, address, summed, "address"), recent(m, u, piece + len(address) - 1, "u"))
+        both = recent(m, w, 2 * piece, "w")
+        ends = [both[piece - plan.ending(which)[1] :][:piece] for which in range(2)]
+        chosen = register(m, Mux(delay(m, bank, aligned, "bank"), ends[1], ends[0]), "piece")
+
+        leaf = delay(m, select, written - 1, "select")
+        m.d.sync += self.select.eq(Mux(delay_flags(m, ~pass_done, written - 1, "early"), 0, leaf))
+        m.d.comb += [
+            self.line.eq(recent(m, chosen, plan.line_bits, "line")),
+            Cat(self.address, self.bank).eq(delay_flags(m, Cat(address, bank), written - 1, "entry")),
+        ]
+        with m.If(self.start | delay_flags(m, finished, written + 2, "finished")):
+            m.d.sync += self.loading.eq(self.start)
+        return m
+
+    def _chunk(self, m: Module, anew: Value, bank: Value) -> Value:
+        """A pass's chunks, from five clocks after `anew` on. `bank` is due two clocks after it."""
+        plan, words = self._plan, self.words
+        bits = (plan.storage.depth - 1).bit_length()
+        starts = [plan.ending(which)[0] - plan.chunks_a_pass + 1 for which in range(2)]
+        ramps = [ramp(m, bits, restart=anew, step=Const(1), start=start) for start in starts]
+        read_at = register(m, Mux(bank, *(register(m, count, "place") for count in reversed(ramps))), "read_at")
+
+        column = Signal(plan.chunk // SEED_WORD)
+        with m.If(words.valid):
+            m.d.sync += column.eq(Mux(words.first, 1, column.rotate_left(1)))
+        at = ramp(m, bits, restart=words.valid & words.first, step=words.valid & column[-1])
+        valid, data = delay_flags(m, words.valid, 1, "valid"), register(m, words.data, "word")
+        return Cat(
+            stored(m, plan.storage, f"seed{index}", write=valid & chosen, at=at, data=data, read_at=read_at)
+            for index, chosen in enumerate(column)
+        )

@@ -1,0 +1,128 @@
+"""The ring datapath, for a bus narrower than a block: the seed stands in tables, and the sums turn past it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from math import floor
+
+from qrex.design.design import Design
+from qrex.devices.area import Area
+from qrex.errors import QrexError
+from qrex.model.exact import ceil_div
+from qrex.plan.architecture import MAX_LANE_CELLS, Architecture, check_block
+from qrex.plan.datapaths.equal_blocks import EqualBlocks
+from qrex.plan.parts import FifoPlan, GearboxPlan, StorePlan
+from qrex.plan.ring import RingPlan, best_ring
+from qrex.plan.splits import xor_rounds
+
+#: The gate cannot keep beats a shorter time apart than this.
+_LEAST_REST = 4
+# Two clocks may each be a little off, and a word's way between them varies by a few clocks.
+_TOLERANCE, _JITTER = Fraction(999, 1000), 3
+# With fewer pieces than this, a FIFO as wide as the product is as small.
+_LEAST_STORED_PIECES = 3
+
+
+def _clocks_a_block(design: Design, word: int) -> int:
+    """The least that the source leaves between two blocks."""
+    words = design.columns // word
+    clocks = words * (word * design.decimation // (design.in_width or word))
+    if design.source_mhz < design.clock_mhz:
+        clocks = floor(clocks * _TOLERANCE * design.clock_mhz / design.source_mhz) - _JITTER
+    if design.overflow == "stall":
+        # A narrow output holds the input up in any case.
+        clocks = max(clocks, ceil_div(design.rows, design.out_width or design.rows))
+    return max(words, clocks) if clocks >= _LEAST_REST else words
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ring(EqualBlocks):
+    datapath = "ring"
+
+    ring: RingPlan
+
+    @classmethod
+    def serving(cls, design: Design) -> Architecture | None:
+        if design.extractor != "eq" or design.engine not in ("auto", "ring"):
+            return None
+        word, ring = design.word_bits, None
+        if word and design.lanes in (None, 1):
+            check_block(design.sizes.first)
+            ring = best_ring(
+                design.sizes.first, word, _clocks_a_block(design, word), design.splits, design.target.family
+            )
+        if word and ring and ring.cells * ring.whole.columns <= MAX_LANE_CELLS:
+            out_width = design.out_width or design.rows
+            return cls(design=design, groups=((ring.whole, 1),), in_width=word, out_width=out_width, ring=ring)
+        if design.engine == "ring":
+            raise QrexError(
+                "engine ring needs one lane, an --in-width of at most half a block, and a block that is "
+                f"longer than its splits; it multiplies at most {MAX_LANE_CELLS:,} matrix cells a clock"
+            )
+        return None
+
+    @property
+    def engine(self) -> str:
+        return "ring"
+
+    @property
+    def description(self) -> list[tuple[str, str]]:
+        return [
+            ("Datapath", f"ring of {self.ring}"),
+            ("Seeding", f"{self.ring.loader.clocks:,} clocks to fill its tables"),
+        ]
+
+    @property
+    def slice_width(self) -> int:
+        return self.ring.slice_width
+
+    @property
+    def _pieces(self) -> int:
+        return ceil_div(self.fifo_width, self.out_width)
+
+    @property
+    def stores_pieces(self) -> bool:
+        """Whether a product is cut into output words before it waits, which must be done before the next is due."""
+        return _LEAST_STORED_PIECES <= self._pieces <= _clocks_a_block(self.design, self.in_width)
+
+    @property
+    def beat_spacing(self) -> int:
+        needed = max(self.ring.steps, self._pieces * self.stores_pieces)
+        return super().beat_spacing if needed <= super().beat_spacing else max(needed, _LEAST_REST)
+
+    @property
+    def workload(self) -> tuple[int, int, int]:
+        return self.beat_bits, self.fifo_width, max(self._pieces, self.beat_spacing)
+
+    @property
+    def multiplier_latency(self) -> int:
+        """A store is told a clock ahead of the product."""
+        return self.ring.latency - self.stores_pieces
+
+    @property
+    def clocks_before_fifo(self) -> int:
+        cutting = 1 + len(xor_rounds(self._pieces, 1, self.family.lut_inputs))
+        return super().clocks_before_fifo + cutting * self.stores_pieces
+
+    @property
+    def fifo(self) -> FifoPlan:
+        wide = super().fifo
+        return StorePlan(**vars(wide), out_width=self.out_width) if self.stores_pieces else wide
+
+    @property
+    def gearbox(self) -> GearboxPlan | None:
+        return None if self.stores_pieces else super().gearbox
+
+    @property
+    def clocks_after_fifo(self) -> int:
+        store = self.fifo
+        return store.output.lead + store.output.latency if isinstance(store, StorePlan) else super().clocks_after_fifo
+
+    @property
+    def backlog_bits(self) -> int:
+        store = self.fifo
+        packed = (store.output.fifo.depth + 1) * self.out_width if isinstance(store, StorePlan) else 0
+        return super().backlog_bits + packed
+
+    @property
+    def lanes_area(self) -> Area:
+        return self.ring.area

@@ -1,0 +1,226 @@
+"""The ring's geometry, timing and area, and the search for the smallest ring.
+
+In Hankel form, step t adds Σ s[i + tV + j]·x[tV + j] to y[i]. The sums stand in a ring of M cells that turns by
+V in each step, so cell p always needs s[p + j], or s[M + p + j] once its sum has come round. The seed stands
+still, and can sit in tables, with that choice of bank as one address bit. A block longer than the ring is cut
+into parts, which are read side by side into the same sums.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import islice
+from math import gcd, lcm, prod
+
+from qrex.devices.area import Area
+from qrex.devices.family import Family
+from qrex.model.exact import ceil_div
+from qrex.model.sizing import Shape
+from qrex.plan.lanes import LanePlan, candidate_splits, leaf_count, xor_area
+from qrex.plan.parts import StoragePlan, lutram_luts, packer_between, shift_latency, slice_widths, window_area
+from qrex.plan.ring_loader import LoaderPlan
+from qrex.plan.splits import split_stages, xor_rounds
+
+# Each part has its own copy of the block.
+_MOST_PARTS = 16
+_LEAST_SEGMENT_CELLS = 64
+
+
+@dataclass(frozen=True)
+class Part:
+    """In step t a part reads a turn's bits of the block from `start` + t·turn, and keeps those within `bits`."""
+
+    start: int
+    bits: range
+
+
+@dataclass(frozen=True, kw_only=True)
+class RingPlan:
+    shape: Shape
+    family: Family
+    splits: tuple[int, ...]
+    #: Columns of each part that a step multiplies, and so the cells by which the ring turns.
+    turn: int
+    part_count: int
+    #: The words in which the block is stored.
+    slice_width: int
+
+    @property
+    def stride(self) -> int:
+        return prod(self.splits)
+
+    @property
+    def unit(self) -> int:
+        """Every part begins at a multiple of this."""
+        return gcd(self.turn, self.slice_width)
+
+    @cached_property
+    def steps(self) -> int:
+        return max(2, ceil_div(self.shape.toeplitz_columns, self.part_count * self.turn))
+
+    @cached_property
+    def cells(self) -> int:
+        """No sum may come round twice. A table's port has two rows."""
+        return _rounded_up(max(self.shape.rows, (self.steps - 1) * self.turn, self.turn), 2 * self.stride)
+
+    def _parts_of(self, bits: range) -> list[Part]:
+        """They end where the bits do, so that nothing is read from beyond the block's last slice."""
+        end, length = _rounded_up(bits.stop, self.unit), self.steps * self.turn
+        return [Part(start, bits) for start in range(end - length, bits.start - length, -length)][::-1]
+
+    @property
+    def parts(self) -> list[Part]:
+        return self._parts_of(range(self.shape.toeplitz_columns))
+
+    @property
+    def tail_parts(self) -> list[Part]:
+        """The modified gadget's last columns, which are added to the sums as these pass."""
+        return self._parts_of(range(self.shape.toeplitz_columns, self.shape.columns)) if self.shape.modified else []
+
+    def lane(self, rows: int) -> LanePlan:
+        """The splits and sums of so many cells. The ring's own sum takes the place of a tail."""
+        return LanePlan(
+            leaf_kind="lutram",
+            rows=rows,
+            columns=self.part_count * self.turn,
+            splits=self.splits,
+            group=table_inputs(self.family),
+            family=self.family,
+            tail=True,
+        )
+
+    @cached_property
+    def whole(self) -> LanePlan:
+        return self.lane(self.cells)
+
+    @property
+    def segment_cells(self) -> int:
+        """The ring is made of equal segments, which tools compile once. Each fills whole RAM cells."""
+        ports = self.whole.leaf_terms * self.turn // self.stride // 2
+        turns = lcm(ports, self.family.table_ports) // ports if self.family.table_ports else 1
+        return _rounded_up(_LEAST_SEGMENT_CELLS, turns * self.turn)
+
+    @property
+    def segments_per_copy(self) -> int:
+        """Segments that one copy of the tables' addresses drives."""
+        return max(1, 2 * self.family.fanout * self.stride // self.segment_cells)
+
+    @property
+    def buffer(self) -> StoragePlan:
+        """One part's two banks. A word repeats the end of the one before, so that any turn's bits lie in one."""
+        slices = ceil_div(self.shape.columns, self.slice_width)
+        return StoragePlan(self.slice_width + self.turn - self.unit, 2 << (slices - 1).bit_length(), self.family)
+
+    @property
+    def positions(self) -> int:
+        return self.slice_width // self.unit
+
+    @property
+    def fetch_clocks(self) -> int:
+        """From a block's last slice to the bits of its first step."""
+        return 4 + shift_latency(self.positions)
+
+    @property
+    def address_clocks(self) -> int:
+        """From there to the tables' addresses."""
+        return len(split_stages(self.splits, self.family.lut_inputs)) + 2
+
+    @property
+    def last_sum(self) -> tuple[int, int]:
+        """Terms, and as many as one LUT can add to the ring's sum."""
+        terms = self.whole.sums[-1][0] - 1
+        return terms, min(terms, self.family.lut_inputs - 1)
+
+    @property
+    def summing_clocks(self) -> int:
+        """From there to the clock in which the ring adds the step."""
+        rounds = sum(len(xor_rounds(*step, self.family.lut_inputs)) for step in (*self.whole.sums[:-1], self.last_sum))
+        return self.whole.leaf_clocks + rounds
+
+    @property
+    def latency(self) -> int:
+        return self.fetch_clocks + self.address_clocks + self.summing_clocks + self.steps
+
+    @cached_property
+    def loader(self) -> LoaderPlan:
+        reach = (self.part_count - 1) * self.steps * self.turn + self.cells + self.turn
+        return LoaderPlan(lane=self.whole, seed_bits=self.shape.seed_bits, lead=-self.parts[0].start, reach=reach)
+
+    @cached_property
+    def area(self) -> Area:
+        return self._tables_area + self._sums_area + self._feed_area + self.loader.area
+
+    @property
+    def _tables_area(self) -> Area:
+        family, lane, leaves = self.family, self.whole, leaf_count(self.splits)
+        tables = leaves * lane.leaf_terms
+        if family.table_ports:
+            sites = tables * lane.leaf_rows // 2
+        else:
+            one = lutram_luts(self.turn // self.stride, 2**family.lutram_address_bits, family)
+            sites = tables * ceil_div(self.cells, self.turn) * one
+        return Area(luts=sites, lutram_luts=sites, ffs=tables * lane.leaf_rows * lane.leaf_clocks)
+
+    @property
+    def _sums_area(self) -> Area:
+        area = Area(luts=self.cells, ffs=2 * self.cells) + xor_area(*self.last_sum, self.family) * self.cells
+        for level, step in zip(range(len(self.splits), 0, -1), self.whole.sums, strict=False):
+            outer = self.splits[:level]
+            area += xor_area(*step, self.family) * (self.cells * leaf_count(outer) / prod(outer))
+        return area
+
+    @property
+    def _feed_area(self) -> Area:
+        family, turn, columns = self.family, self.turn, self.part_count * self.turn
+        tails = len(self.tail_parts)
+        counters = self.buffer.depth.bit_length() + 2 * (self.positions - 1).bit_length() + 6
+        reader = self.buffer.area + window_area(
+            unit=self.unit, width=turn, positions=self.positions, family=family, within=True
+        )
+        area = (reader + Area(luts=counters, ffs=counters + turn)) * (self.part_count + tails)
+        area += Area(luts=turn, ffs=turn * (self.address_clocks + self.summing_clocks)) * tails
+        width = float(columns)
+        for run in split_stages(self.splits, family.lut_inputs):
+            before, width = width, columns * leaf_count(self.splits[: run.stop]) / prod(self.splits[: run.stop])
+            area += Area(luts=width - before, ffs=width)
+        copies = 1 + ceil_div(self.cells, self.segment_cells * self.segments_per_copy)
+        return area + Area(luts=30, ffs=width * copies + 2 * self.buffer.width + 4 * self.steps)
+
+    def __str__(self) -> str:
+        splits = ",".join(map(str, self.splits)) or "none"
+        steps = f"{self.part_count} x {self.turn} columns a clock for {self.steps} clocks"
+        return f"{self.cells} sums, {steps}, splits {splits}"
+
+
+def _rounded_up(number: int, step: int) -> int:
+    return ceil_div(number, step) * step
+
+
+def table_inputs(family: Family) -> int:
+    """One address bit is the bank."""
+    return family.lutram_address_bits - 1
+
+
+@lru_cache(maxsize=256)
+def best_ring(shape: Shape, word: int, clocks: int, splits: tuple[int, ...] | None, family: Family) -> RingPlan | None:
+    """The smallest that takes `word` bits at a time, and multiplies a block within `clocks`."""
+    columns, plans = shape.toeplitz_columns, []
+    most_parts = min(_MOST_PARTS, ceil_div(columns, shape.rows) + 1)
+    for ways in candidate_splits(shape.rows, columns) if splits is None else [splits]:
+        for parts in range(max(1, most_parts - 3), most_parts + 1):
+            turn = _rounded_up(ceil_div(columns, parts * clocks), prod(ways) * table_inputs(family))
+            if splits is None and ways and turn * parts * clocks > 3 * columns:
+                continue
+            least = max(word, turn)
+            for width in {
+                width for step in (1, turn) for width in islice(slice_widths(shape.columns, word, least, step), 1)
+            }:
+                plan = RingPlan(shape=shape, family=family, splits=ways, turn=turn, part_count=parts, slice_width=width)
+                if plan.steps <= clocks and len(plan.parts) == parts and len(plan.tail_parts) <= _MOST_PARTS:
+                    plans.append(plan)
+
+    def cost(plan: RingPlan) -> tuple[float, int]:
+        packer = packer_between(word, plan.slice_width, shape.columns, family)
+        area = plan.area + packer.area if packer else plan.area
+        return area.luts + area.ffs / 20 + 40 * area.bram36, plan.slice_width
+
+    return min(plans, key=cost, default=None)
