@@ -5,7 +5,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 # A child's peak memory starts from its parent's, so a small process stands between.
 _LAUNCHER = """
@@ -24,9 +24,9 @@ class Measured:
     megabytes: float
 
 
-def qrex(line: str, directory: Path) -> Measured:
+def qrex(line: str, directory: Path, stdin: IO[bytes] | None = None) -> Measured:
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "qrex.cli", *line.split(), "--json"]
-    result = subprocess.run(command, cwd=directory, capture_output=True, text=True, check=True)
+    result = subprocess.run(command, cwd=directory, stdin=stdin, capture_output=True, text=True, check=True)
     figures = json.loads(result.stdout or '{"error": null}')
     if "error" in figures:
         raise RuntimeError(f"qrex {line}: {result.stderr}")

@@ -1,66 +1,131 @@
-"""`qrex extract` as a whole process, beside randextract on the same blocks."""
+"""`qrex extract` as a whole process: the native kernel beside NumPy's, other tools, and merely reading the file."""
 
-import time
+import filecmp
+import subprocess
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import qrex
+from measure import Measured, qrex
+from peers import peer_rates, reading_gbps
 
 from qrex import Design
 from qrex.design.seeds import public_seed
-from qrex.model.bits import Bits, pack, unpack
-from qrex.model.golden import BlockExtractor, expanded
+from qrex.model.bits import pack_samples
 
 _MEGABYTE = 10**6
-_REPEATS = 5
+_REPEATS = 3
+_INSTRUMENT = "--sample-bits 14 --min-entropy 8 --matrix 1404x2730"
+_EXTRACT = "extract --seed seed.bin"
+_FEEDER = """import sys, numpy
+source = numpy.random.default_rng(0).bit_generator
+for _ in range(int(sys.argv[1])):
+    sys.stdout.buffer.write(source.random_raw(125_000))"""
 
 
-def _randextract(block: Bits, seed: Bits, rows: int) -> Bits:
-    from galois import GF2
-    from randextract import ToeplitzHashing
+def _prepare(design: Design, megabytes: int, directory: Path, name: str = "raw.bin") -> None:
+    (directory / "seed.bin").write_bytes(public_seed("benchmark", design.seed_bits))
+    rng = np.random.default_rng(0)
+    with (directory / name).open("wb") as raw:
+        for _ in range(megabytes):
+            raw.write(rng.bytes(_MEGABYTE))
 
-    theirs = np.roll(seed[::-1], rows)
-    return np.asarray(ToeplitzHashing(len(block), rows).extract(GF2(block), GF2(theirs)), np.uint8)
+
+def _best(line: str, directory: Path, repeats: int = _REPEATS) -> Measured:
+    runs = []
+    for _ in range(repeats):
+        # Replacing a large file takes time that is not the extraction's.
+        (directory / "out.bin").unlink(missing_ok=True)
+        runs.append(qrex(f"{_EXTRACT} {line} -o out.bin", directory))
+    return min(runs, key=lambda run: run.seconds)
 
 
-def _race(options: str, design: Design, size: int, rival_size: int, repeats: int, directory: Path) -> dict[str, Any]:
-    """randextract hashes the first `rival_size` bytes, with its imports and warm-up left out of its time."""
-    seed, rng = public_seed("benchmark", design.seed_bits), np.random.default_rng(0)
-    (directory / "seed.bin").write_bytes(seed)
-    with (directory / "raw.bin").open("wb") as raw:
-        for start in range(0, size, _MEGABYTE):
-            raw.write(rng.bytes(min(_MEGABYTE, size - start)))
-    runs = [qrex(f"extract raw.bin --seed seed.bin -o out.bin {options}", directory) for _ in range(repeats)]
-
-    _randextract(np.ones(8, np.uint8), np.ones(11, np.uint8), 4)
-    rival = BlockExtractor(design.sizes, unpack(seed)[: design.seed_bits], expanded(_randextract))
-    with (directory / "raw.bin").open("rb") as raw, (directory / "out.bin").open("rb") as out:
-        began, parts = time.perf_counter(), []
-        for start in range(0, rival_size, _MEGABYTE):
-            parts.append(rival.feed(unpack(raw.read(min(_MEGABYTE, rival_size - start)))))
-        rival_seconds = time.perf_counter() - began
-        expected = pack(np.concatenate(parts))
+def _race(options: str, design: Design, megabytes: int, numpy_megabytes: int, directory: Path) -> dict[str, Any]:
+    """The NumPy kernel takes the start of the same input, and its output must be the start of the other's."""
+    _prepare(design, numpy_megabytes, directory, "short.bin")
+    slow = _best(f"short.bin {options} --kernel numpy", directory, 1)
+    expected = (directory / "out.bin").read_bytes()
+    _prepare(design, megabytes, directory)
+    fast = _best(f"raw.bin {options}", directory)
+    with (directory / "out.bin").open("rb") as out:
         if out.read(len(expected)) != expected:
-            raise RuntimeError("qrex and randextract disagree")
-    seconds = sorted(run.seconds for run in runs)
+            raise RuntimeError("the two kernels disagree")
     return {
-        "gbps": 8 * size / seconds[0] / 1e9,
-        "median_gbps": 8 * size / seconds[len(seconds) // 2] / 1e9,
-        "megabytes": max(run.megabytes for run in runs),
-        "randextract_gbps": 8 * rival_size / rival_seconds / 1e9,
+        "kernel": fast.figures["kernel"],
+        "gbps": megabytes / 125 / fast.seconds,
+        "numpy_gbps": numpy_megabytes / 125 / slow.seconds,
+        "megabytes": fast.megabytes,
+        "reading_gbps": reading_gbps(directory / "raw.bin"),
+        "peers": peer_rates(design, directory),
     }
 
 
-_PAPER = partial(_race, "--preset paper", Design.paper())
-_LARGE = "336000x1000000"
+def _words(directory: Path) -> dict[str, Any]:
+    """Gb/s of samples' own bits."""
+    design, rng = Design(matrix="1404x2730"), np.random.default_rng(0)
+    _prepare(design, 0, directory)
+    with (directory / "raw.bin").open("wb") as packed, (directory / "words.bin").open("wb") as words:
+        for _ in range(100):
+            codes = (800 * rng.standard_normal(8_000_000, np.float32)).astype("<i2")
+            packed.write(pack_samples(codes, 14))
+            words.write(codes.tobytes())
+    gigabits, rates = (directory / "raw.bin").stat().st_size / 125e6, {}
+    for name, line in {
+        "packed": "raw.bin --format packed",
+        "i16le with health tests": "words.bin --format i16le --health",
+        "and the noise monitor": "words.bin --format i16le --health --noise-power 500000:800000",
+    }.items():
+        rates[name] = gigabits / _best(f"{line} {_INSTRUMENT}", directory).seconds
+        if not (first := directory / "first.bin").exists():
+            (directory / "out.bin").rename(first)
+        elif not filecmp.cmp(first, directory / "out.bin", shallow=False):
+            raise RuntimeError("words and packed samples disagree")
+    return rates
+
+
+def _limits(directory: Path) -> dict[str, Any]:
+    figures: dict[str, Any] = {"piped_megabytes": {}}
+    for name, (options, design, *_) in list(_RACES.items())[:3]:
+        _prepare(design, 1, directory)
+        for gigabytes in (1, 10):
+            with subprocess.Popen(
+                [sys.executable, "-c", _FEEDER, str(1000 * gigabytes)], stdout=subprocess.PIPE
+            ) as feeder:
+                run = qrex(f"{_EXTRACT} - {options} -o /dev/null", directory, stdin=feeder.stdout)
+            figures["piped_megabytes"][f"{name}, {gigabytes} GB"] = run.megabytes
+    _prepare(Design.paper(), 1, directory)
+    fast, slow = (_best(f"raw.bin --preset paper --kernel {kernel}", directory).seconds for kernel in ("auto", "numpy"))
+    figures["start_up_seconds"] = fast - slow
+    _prepare(longest := Design(matrix=(2**25, 2**26)), 9, directory)
+    for kernel in ("auto", "numpy"):
+        run = _best(f"raw.bin --matrix {longest.sizes.first} --kernel {kernel}", directory, 1)
+        figures[f"longest, {kernel}"] = {"seconds": run.seconds, "megabytes": run.megabytes}
+        if kernel == "auto":
+            (directory / "out.bin").rename(directory / "first.bin")
+    if not filecmp.cmp(directory / "first.bin", directory / "out.bin", shallow=False):
+        raise RuntimeError("the two kernels disagree")
+    return figures
+
+
+def _matrix(size: str, *megabytes: int) -> tuple[Any, ...]:
+    return f"--matrix {size}", Design(matrix=size), *megabytes
+
+
+#: Options, their design, and the megabytes of input for the native kernel and for NumPy's.
+_RACES = {
+    "167×496, guard on": ("--preset paper", Design.paper(), 4000, 2000),
+    "1404×2730": _matrix("1404x2730", 4000, 500),
+    "16,384×32,768": _matrix("16384x32768", 1000, 50),
+    "500,000×1,000,000": _matrix("500000x1000000", 200, 30),
+    "Algorithm 2": ("--preset paper --extractor neq", Design.paper(extractor="neq"), 100, 100),
+}
+#: The least that each must gain on NumPy's kernel.
+GAINS = dict(zip(_RACES, (6, 12, 25, 5, 20), strict=True))
 JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
-    "Algorithm 1, 100 MB": partial(_PAPER, 100 * _MEGABYTE, _MEGABYTE, _REPEATS),
-    "Algorithm 1, 1 GB": partial(_PAPER, 1000 * _MEGABYTE, _MEGABYTE, _REPEATS),
-    "Algorithm 2, 100 MB": partial(
-        _race, "--preset paper --extractor neq", Design.paper(extractor="neq"), 100 * _MEGABYTE, 100 * _MEGABYTE, 1
-    ),
-    "One block of 10^6 bits": partial(_race, f"--matrix {_LARGE}", Design(matrix=_LARGE), 125_000, 125_000, _REPEATS),
+    **{name: partial(_race, *race) for name, race in _RACES.items()},
+    "software words": _words,
+    "software limits": _limits,
 }

@@ -57,9 +57,7 @@ class Core(wiring.Component):
         self.sequencer = Sequencer(latency=self.latency, takes_seed=takes_seed, health=design.health)
         self.seed_buffer = None
         if architecture.buffers_seed:
-            self.seed_buffer = SeedBuffer(
-                architecture.seed_check.words, block_ram=architecture.seed_buffer_in_block_ram
-            )
+            self.seed_buffer = SeedBuffer(architecture.seed_check.words, architecture.seed_storage)
         #: Clocks from a seed's last word to `seeded`, at most.
         self.load_clocks = self._register.latency + self._engine.load_clocks + 2 if self._register else 1
         super().__init__(_signature(architecture))

@@ -1,12 +1,13 @@
 """The buffer behind the SEED register, which lets a write end while the core is still busy with the old seed."""
 
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.seeds import SEED_WORD
 from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.storage import stored
+from qrex.plan.parts import StoragePlan
 
 
 class SeedBuffer(wiring.Component):
@@ -16,8 +17,8 @@ class SeedBuffer(wiring.Component):
     behind it, and a write takes two clocks at least.
     """
 
-    def __init__(self, words: int, *, block_ram: bool) -> None:
-        self._words, self._block_ram = words, block_ram
+    def __init__(self, words: int, storage: StoragePlan) -> None:
+        self._words, self._storage = words, storage
         super().__init__(
             {
                 "i": In(stream.Signature(SEED_WORD)),  # the writes; each waits for `input_closed`, and nothing else
@@ -25,7 +26,7 @@ class SeedBuffer(wiring.Component):
                 "take": In(1),  # the seed register is free, and stays so while `offered`
                 "announced": Out(1),  # from a seed's first write until it has been handed over
                 "offered": Out(1),  # a whole seed waits, or is being handed over
-                "restart": Out(1),  # one clock, two before a seed's first word
+                "restart": Out(1),  # one clock, before a seed's first word
                 "word": Out(SEED_WORD),  # for the seed register
                 "valid": Out(1),  # `word` is the next
             }
@@ -33,12 +34,8 @@ class SeedBuffer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        style = "block" if self._block_ram else "distributed"
-        m.submodules.storage = storage = Memory(
-            shape=SEED_WORD, depth=1 << max(1, (self._words - 1).bit_length()), init=[], attrs={"ram_style": style}
-        )
-        writer, reader = storage.write_port(), storage.read_port()
-        partial, whole, reading = Signal(), Signal(), Signal()
+        partial, whole, reading, trailing = Signal(), Signal(), Signal(), Signal()
+        fetching = Signal(self._storage.clocks)
         write = self.i.valid & self.i.ready
         written, last_written = cycle(m, self._words, write, "written")
         read, last_read = cycle(m, self._words, reading, "read")
@@ -50,15 +47,15 @@ class SeedBuffer(wiring.Component):
             self.i.ready.eq(self.i.valid & ~self.i.ready & self.announced & self.input_closed),
             self.announced.eq(self.i.valid | partial | self.offered),
             reading.eq(self.restart | reading & ~last_read),
-            self.valid.eq(reading),
+            fetching.eq(Cat(reading, fetching)),
+            trailing.eq(reading | fetching[:-1].any()),
         ]
         m.d.comb += [
-            self.restart.eq(whole & self.take & ~self.i.valid & ~reading & ~self.valid),
-            self.offered.eq(whole | reading | self.valid),
-            writer.en.eq(write),
-            writer.addr.eq(written),
-            writer.data.eq(self.i.payload),
-            reader.addr.eq(read),
-            self.word.eq(reader.data),
+            self.restart.eq(whole & self.take & ~self.i.valid & ~reading & ~trailing),
+            self.offered.eq(whole | reading | trailing),
+            self.valid.eq(fetching[-1]),
+            self.word.eq(
+                stored(m, self._storage, "storage", write=write, at=written, data=self.i.payload, read_at=read)
+            ),
         ]
         return m

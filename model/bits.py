@@ -109,19 +109,3 @@ def pack_samples(samples: NDArray[np.integer], sample_bits: int) -> bytes:
     eights[:, 1] >>= 64 - 4 * sample_bits
     packed = np.ndarray(len(eights), f"V{sample_bits}", eights, strides=(16,))
     return packed.copy().tobytes()[: -(-len(samples) * sample_bits // 8)]
-
-
-class SampleReader:
-    """The whole samples of each chunk, with those that the chunk before began."""
-
-    def __init__(self, sample_bits: int) -> None:
-        self._bits = sample_bits
-        # The bytes since samples last began on a byte, and how many of their samples were given already.
-        self._rest, self._given = b"", 0
-
-    def feed(self, data: bytes, length: int) -> np.ndarray:
-        count = (8 * len(self._rest) + length) // self._bits
-        data = self._rest + data
-        samples = unpack_samples(data, self._bits)[self._given : count]
-        self._rest, self._given = data[count // 8 * self._bits :], count % 8
-        return samples

@@ -13,7 +13,7 @@ class _Channel:
         self.cutoffs = cutoffs
         self.seen = 0
         # Enough history to hold the current window, and the longest run that has not tripped.
-        self.history: Samples = np.zeros(0, np.uint64)
+        self.history: Samples = np.zeros(0, np.uint8)
 
     def feed(self, fresh: Samples) -> list[Alarm]:
         samples = np.concatenate((self.history, fresh))
@@ -28,15 +28,24 @@ class _Channel:
         return [Alarm(int(where[0]), test) for test, where in trips.items() if len(where)]
 
     def _repetition(self, samples: Samples) -> np.ndarray:
-        starts = np.flatnonzero(np.concatenate(([True], samples[1:] != samples[:-1], [True])))
-        return starts[:-1][np.diff(starts) >= self.cutoffs.repetition] + self.cutoffs.repetition - 1
+        """A run of C samples is C − 1 places in a row at which a sample equals the next."""
+        equal, span = np.flatnonzero(samples[1:] == samples[:-1]), self.cutoffs.repetition - 2
+        later = equal[span:]
+        return later[later - equal[: len(later)] == span] + 1
 
     def _proportion(self, samples: Samples) -> np.ndarray:
-        window = self.cutoffs.window
-        matches = np.zeros(len(samples) + -len(samples) % window, bool)
-        matches[: len(samples)] = samples == np.repeat(samples[::window], window)[: len(samples)]
-        counts = matches.reshape(-1, window).cumsum(axis=1, dtype=np.int16)
-        return np.flatnonzero(counts >= self.cutoffs.proportion)
+        window, cutoff = self.cutoffs.window, self.cutoffs.proportion
+        whole = len(samples) // window * window
+        matches = np.zeros((-(-len(samples) // window), window), bool)
+        windows = samples[:whole].reshape(-1, window)
+        np.equal(windows, windows[:, :1], out=matches[: len(windows)])
+        matches[len(windows) :, : len(samples) - whole] = samples[whole:] == samples[whole : whole + 1]
+        for number in np.flatnonzero(
+            np.bitwise_count(np.packbits(matches).view(np.uint64)).reshape(len(matches), window // 64).sum(axis=1)
+            >= cutoff
+        )[:1]:
+            return number * window + np.flatnonzero(matches[number])[cutoff - 1 :]
+        return np.zeros(0, int)
 
 
 class HealthTests:

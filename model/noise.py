@@ -98,8 +98,10 @@ class NoiseMonitor:
     def _squares(self, frames: Samples, channel: int) -> NDArray[np.int16]:
         """For each frame after the first."""
         spare = 8 - self.rule.field_bits(channel)
-        fields = (frames[:, channel] >> self._shifts[channel]).astype(np.uint8) << spare
-        return (np.diff(fields).view(np.int8) >> spare).astype(np.int16) ** 2
+        fields = (frames[:, channel] >> self._shifts[channel]).astype(np.uint8) * np.uint8(1 << spare)
+        steps = np.diff(fields).view(np.int8).astype(np.int16)
+        steps >>= spare
+        return np.multiply(steps, steps, out=steps)
 
     def _trip(self, sample: int, channel: int, low: bool) -> None:
         which = f" of channel {channel + 1}" if self.rule.channels > 1 else ""
@@ -114,18 +116,24 @@ class NoiseMonitor:
         self._waiting += len(samples)
         if self._waiting < size:
             return
-        samples = np.concatenate(self._pending)
-        while len(samples) >= size and not self.alarm:
-            stretch, samples = samples[:size].reshape(-1, self.rule.channels), samples[size:]
-            frames = np.concatenate((self._previous[-1:].astype(stretch.dtype), stretch))
-            for channel, (low, high) in enumerate(self._limits):
-                total = int((self._squares(frames, channel) * self._watched[:, channel]).sum(dtype=np.int64))
-                if not low <= total <= high:
-                    self._trip(self.passed + size - 1, channel, total < low)
-                    break
-            else:
-                self._previous, self.passed = stretch, self.passed + size
-        self._pending, self._waiting = [samples], len(samples)
+        samples, channels = np.concatenate(self._pending) if self._pending[1:] else samples, self.rule.channels
+        count = len(samples) // size
+        stretches = samples[: count * size].reshape(count, -1, channels)
+        frames = np.concatenate((self._previous[-1:].astype(samples.dtype), stretches.reshape(-1, channels)))
+        totals = np.empty((count, channels), np.int64)
+        for channel in range(channels):
+            squares = self._squares(frames, channel).reshape(count, -1)
+            if self.rule.watched < self.rule.word_samples:
+                squares *= self._watched[:, channel]
+            totals[:, channel] = squares.sum(axis=1, dtype=np.int32 if size < 1 << 21 else np.int64)
+        low, high = np.transpose(self._limits)
+        if failures := np.argwhere((totals < low) | (totals > high)).tolist():
+            count, channel = failures[0]
+            self._trip(self.passed + (count + 1) * size - 1, channel, totals[count, channel] < low[channel])
+        if count:
+            self._previous, self.passed = stretches[count - 1], self.passed + count * size
+        self._pending = [samples[count * size :]]
+        self._waiting = len(self._pending[0])
 
     def finish(self) -> None:
         """The input has ended, so no later stretch can vouch for its end. A core never comes to this.

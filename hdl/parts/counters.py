@@ -55,8 +55,8 @@ class _Ramp(Preserved):
         count = Signal.like(self.count, name="value", reset_less=True)
         with m.If(self.restart):
             m.d.sync += count.eq(self._start)
-        with m.Else():
-            m.d.sync += count.eq(count + self.step)
+        with m.Elif(self.step):
+            m.d.sync += count.eq(count + 1)
         m.d.comb += self.count.eq(count)
         return m
 

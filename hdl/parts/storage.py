@@ -1,12 +1,14 @@
-"""A RAM with one write port, and a read port behind two registers."""
+"""A RAM with one write port and one read port."""
 
-from amaranth.hdl import Module, Value
+from amaranth.hdl import Module, Mux, Value
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.parts.pipeline import register
+from qrex.hdl.parts.pipeline import Term, copy, register, sum_terms
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.parts import StoragePlan
+
+_BANKS_PER_COPY = 4
 
 
 class _Storage(Preserved):
@@ -27,21 +29,32 @@ class _Storage(Preserved):
 
     def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
-        style = "block" if plan.in_block_ram else "distributed"
-        m.submodules.memory = memory = Memory(shape=plan.width, depth=plan.depth, init=[], attrs={"ram_style": style})
-        writer, reader = memory.write_port(), memory.read_port()
-        m.d.comb += [
-            writer.en.eq(self.write),
-            writer.addr.eq(self.at),
-            writer.data.eq(self.data),
-            reader.addr.eq(self.read_at),
-            self.word.eq(register(m, reader.data, "read", plain=True)),
-        ]
+        if plan.banks == 1:
+            word = self._memory(m, self.write, self.at, self.data, self.read_at, "sync")
+            m.d.comb += self.word.eq(register(m, word, "read", plain=True))
+            return m
+
+        # Every bank but one reads as zero, by a synchronous reset.
+        low, words = (plan.family.lutram_deepest - 1).bit_length(), list[Term]()
+        for bank in range(plan.banks):
+            if bank % _BANKS_PER_COPY == 0:
+                at, data = copy(m, self.at[:low]), copy(m, self.data)
+            write = register(m, self.write & (self.at[low:] == bank), "write")
+            word = self._memory(m, write, at, data, copy(m, self.read_at[:low]), "comb")
+            words.append(register(m, Mux(register(m, self.read_at[low:] != bank, "other"), 0, word), "read"))
+        m.d.comb += self.word.eq(sum_terms(m, words, 1, plan.family, "word")[0])
         return m
+
+    def _memory(self, m: Module, write: Value, at: Value, data: Value, read_at: Value, domain: str) -> Value:
+        style = "block" if self._plan.in_block_ram else "distributed"
+        m.submodules += (memory := Memory(shape=len(data), depth=2 ** len(at), init=[], attrs={"ram_style": style}))
+        writer, reader = memory.write_port(), memory.read_port(domain=domain)
+        m.d.comb += [writer.en.eq(write), writer.addr.eq(at), writer.data.eq(data), reader.addr.eq(read_at)]
+        return reader.data
 
 
 def stored(m: Module, plan: StoragePlan, name: str, *, write: Value, at: Value, data: Value, read_at: Value) -> Value:
-    """The word at `read_at`, two clocks later. It is undefined if that word is being written."""
+    """The word at `read_at`, `plan.clocks` later. It is undefined if that word is being written."""
     m.submodules[name] = ram = _Storage(plan)
     m.d.comb += [ram.write.eq(write), ram.at.eq(at), ram.data.eq(data), ram.read_at.eq(read_at)]
     return ram.word

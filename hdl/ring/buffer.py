@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import cycle, ramp
-from qrex.hdl.parts.pipeline import Flow, delay_flags, register, spread
+from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register, spread
 from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.parts.shifters import window
 from qrex.hdl.parts.storage import stored
@@ -105,14 +105,14 @@ class BlockBuffer(wiring.Component):
         return m
 
     def _place_of(self, m: Module, part: Part, bits: int) -> tuple[Value, Value]:
-        """The word in which each turn's bits end, and a clock later where in it they begin."""
+        """The word in which each turn's bits end, and a clock ahead of that word where in it they begin."""
         plan, restart = self._plan, self.ticks[1]
         word, start = divmod((part.start + plan.turn) // plan.unit - 1, plan.positions)
         position, wraps = Const(0, 1), Const(1)
         if plan.positions > 1:
             m.submodules += (walk := _Walk(start, plan.turn // plan.unit, plan.positions))
             m.d.comb += walk.restart.eq(restart)
-            position, wraps = register(m, walk.position, "position", plain=True), walk.wraps
+            position, wraps = delay(m, walk.position, plan.buffer.clocks - 1, "position"), walk.wraps
         return ramp(m, bits, restart=restart, step=wraps, start=word), position
 
     def _masked(self, m: Module, turn: Value, part: Part) -> Value:

@@ -82,7 +82,7 @@ class RingLoader(wiring.Component):
             m.d.sync += select.eq(select << 1 | self.start)
 
         # Counted from a chunk's turn above: when it is fetched, and when its bits of w top the line.
-        fetched = 5
+        fetched = 3 + plan.storage.clocks
         summed = fetched + entries.seed_clocks + 1
         aligned = summed + entries.entry_clocks + 1
         written = aligned + 2
@@ -108,7 +108,7 @@ class RingLoader(wiring.Component):
         return m
 
     def _chunk(self, m: Module, anew: Value, bank: Value) -> Value:
-        """A pass's chunks, from five clocks after `anew` on. `bank` is due two clocks after it."""
+        """A pass's chunks, whose addresses begin three clocks after `anew`. `bank` is due two clocks after it."""
         plan, words = self._plan, self.words
         bits = (plan.storage.depth - 1).bit_length()
         starts = [plan.ending(which)[0] - plan.chunks_a_pass + 1 for which in range(2)]

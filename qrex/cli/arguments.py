@@ -14,6 +14,7 @@ from qrex.errors import QrexError
 from qrex.formats.catalog import FORMATS
 from qrex.formats.seed_files import SEED_FORMATS
 from qrex.formats.words import WORD_TYPES
+from qrex.software.instructions import KERNEL_NAMES
 from qrex.version import __version__
 
 RADIXES = {"dec": 10, "hex": 16, "oct": 8, "bin": 2}
@@ -161,7 +162,9 @@ def _output_order(parser: argparse.ArgumentParser) -> None:
 
 def _simulation_options(parser: argparse.ArgumentParser, blocks: str) -> None:
     parser.add_argument("input", nargs="?", metavar="IN", help="a capture (default: a simulated source, no secret)")
-    parser.add_argument("--backend", choices=["amaranth", "verilator", "icarus"], default="amaranth")
+    parser.add_argument(
+        "--backend", choices=["amaranth", "verilator", "icarus"], help="(default: amaranth, if it is quick enough)"
+    )
     parser.add_argument("--blocks", type=_positive, metavar="N", help=f"blocks to simulate (default: {blocks})")
     parser.add_argument("--stall", type=_percent, default=0, metavar="PERCENT", help="pause each stream at random")
     _guard_option(parser)
@@ -254,6 +257,8 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", required=True, metavar="OUT", help="a file, or - for standard output")
     _guard_option(sub)
     _output_order(sub)
+    sub.add_argument("--kernel", choices=KERNEL_NAMES, default="auto", metavar="NAME", help=", ".join(KERNEL_NAMES))
+    sub.add_argument("--threads", type=_positive, metavar="N", help="(default: one for each core)")
     _seed_options(sub, "the seed, from `qrex seed`")
     _capture_options(sub)
 

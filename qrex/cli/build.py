@@ -12,12 +12,11 @@ from qrex.cli.hardware import exported, require_synthesis, synthesis
 from qrex.cli.outputs import write_export
 from qrex.cli.plan import describe
 from qrex.cli.seeds import seed_for_checking
-from qrex.cli.simulate import cosimulation, default_length
+from qrex.cli.simulate import cosimulation, default_length, settle_backend
 from qrex.files import check_directory
 from qrex.model.bits import pack, pack_padded
 from qrex.model.decimation import decimated
 from qrex.plan.datapaths.catalog import check_buildable
-from qrex.sim import simulators
 from qrex.software.guarded import GuardedExtractor
 from qrex.toolchain.report import report
 
@@ -28,7 +27,7 @@ def build(args: Namespace) -> Outcome:
     design = design_from(args, own_data=bool(args.input))
     planned = describe(check_buildable(design))
     check_directory(args.output)
-    simulators.require(args.backend)
+    settle_backend(args, design)
     require_synthesis(args, design)
     seed, length = seed_for_checking(args, design), default_length(args, design)
     raw, refusal = capture_to_check(args, design, seed, max(length, _PLOTTED_BITS), guarded=True)

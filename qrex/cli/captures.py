@@ -16,14 +16,17 @@ from qrex.model import homodyne
 from qrex.model.bits import Bits, from_samples, join, no_bits, pack_padded, unpack
 from qrex.model.decimation import decimated_length
 from qrex.model.exact import ceil_div
+from qrex.model.sample_loops import SampleLoops
 from qrex.software.guarded import GuardedExtractor
 
 # A check keeps its whole input and output in memory, a byte to a bit.
 MOST_SIMULATED_BITS = 1 << 29
 
 
-def capture_chunks(args: Namespace, design: Design, source: BinaryIO, seed: Bits) -> Iterator[Chunk]:
-    for number, (data, bits) in enumerate(reader_for(args, vars(design)).chunks(source, args.input)):
+def capture_chunks(
+    args: Namespace, design: Design, source: BinaryIO, seed: Bits, loops: SampleLoops | None = None
+) -> Iterator[Chunk]:
+    for number, (data, bits) in enumerate(reader_for(args, vars(design)).chunks(source, args.input, loops)):
         if number == 0:
             check_seed_is_no_excerpt(args, design, seed, data)
         yield data, bits

@@ -4,13 +4,15 @@ import os
 from argparse import Namespace
 
 from qrex.cli.captures import capture_chunks
-from qrex.cli.console import Outcome, notice, step, warn
+from qrex.cli.console import Outcome, notice, warn
 from qrex.cli.designs import design_from
+from qrex.cli.flow import progress, read_ahead, reuse_memory
 from qrex.cli.inputs import opened
 from qrex.cli.outputs import bit_sink, protect_inputs
 from qrex.cli.seeds import check_seed_is_another_file, known_seed
 from qrex.errors import QrexError
 from qrex.model.bits import pack_padded
+from qrex.software.catalog import Machine
 from qrex.software.guarded import GuardedExtractor
 
 
@@ -32,13 +34,23 @@ def extract(args: Namespace) -> Outcome:
         raise QrexError("extract needs --seed FILE; draw one with `qrex seed -o FILE` and the same design options")
     if args.no_guard and design.noise_power and not design.health:
         warn("--no-guard turns the noise monitor off too, so a dead laser goes unnoticed")
-    extractor = GuardedExtractor(design, pack_padded(seed), guarded=not args.no_guard)
-    with opened(args.input) as source, bit_sink(args.output, args.output_order) as sink, step("extracting", quiet=True):
-        for data, bits in capture_chunks(args, design, source, seed):
-            sink.write(extractor.feed(data, bits))
-            # The rest of a file is read so that it is counted. A pipe or a device may never end.
-            if (extractor.exhausted or extractor.alarm) and not os.path.isfile(args.input):
-                break
+    machine, is_file = Machine.of(args.kernel, args.threads), args.input != "-" and os.path.isfile(args.input)
+    if machine.lack:
+        notice(f"{machine.lack}, so the slower NumPy kernel runs")
+    reuse_memory()
+    extractor = GuardedExtractor(design, pack_padded(seed), machine, guarded=not args.no_guard)
+    with opened(args.input) as source, bit_sink(args.output, args.output_order) as sink:
+        reading = capture_chunks(args, design, source, seed, machine.loops(design.sample_bits))
+        with (
+            read_ahead(reading, enabled=is_file and machine.threads > 1) as chunks,
+            progress(source, args.input) as advance,
+        ):
+            for data, bits in chunks:
+                sink.write(extractor.feed(data, bits))
+                advance(len(data))
+                # The rest of a file is read so that it is counted. A pipe or a device may never end.
+                if (extractor.exhausted or extractor.alarm) and not is_file:
+                    break
         sink.write(extractor.finish())
 
     failure = stop_reason(extractor)
@@ -52,4 +64,8 @@ def extract(args: Namespace) -> Outcome:
         ("Output", f"{extractor.output_bits:,} bits"),
         ("Dropped", f"{extractor.dropped_input_bits:,} input bits, {extractor.dropped_output_bits:,} output bits"),
     ]
-    return Outcome({name: getattr(extractor, name) for name in counts}, rows, [failure] if failure else [])
+    return Outcome(
+        {name: getattr(extractor, name) for name in counts} | {"kernel": machine.name},
+        rows,
+        [failure] if failure else [],
+    )

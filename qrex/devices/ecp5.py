@@ -13,6 +13,8 @@ ECP5 = Family(
     lutram_data_bits=4,
     lutram_sites=6,
     lutram_deepest=16,
+    # Yosys leaves out a block RAM's output register, and without it the RAM takes over 4 ns.
+    most_lutram_words=512,
     fifo_slice_bits=32,
     fixed_sum_rows=24,
     fixed_row_terms=0.2,

@@ -51,6 +51,8 @@ class Family:
     lutram_sites: int
     #: A LUT RAM deeper than this needs multiplexers.
     lutram_deepest: int
+    #: A buffer deeper than this goes to block RAM.
+    most_lutram_words: int
     #: The bits of a FIFO that share one pair of pointers.
     fifo_slice_bits: int
     #: The vendor's cell for tables, which holds two bits a LUT if writes use a read address; and its LUTs.

@@ -13,6 +13,7 @@ XC7 = Family(
     lutram_data_bits=6,
     lutram_sites=4,
     lutram_deepest=64,
+    most_lutram_words=32,
     # A multiple of six wastes no RAM.
     fifo_slice_bits=168,
     table_cell="RAM32M",

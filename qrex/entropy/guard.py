@@ -14,8 +14,8 @@ import numpy as np
 from qrex.entropy.predictors import scores
 from qrex.entropy.repeats import RepeatFinder, find_repeat
 from qrex.errors import CheckFailed
-from qrex.model.bits import unpack_samples
 from qrex.model.exact import ceil_div
+from qrex.model.sample_loops import SampleLoops
 
 # Each test fails an honest source with a probability below 2^-72, and a megabyte meets fewer than 2^12 tests.
 _SURPRISE_BITS = 72
@@ -45,12 +45,15 @@ def _excerpts(period: int) -> Iterator[_Excerpt]:
 class Guard:
     """Raises `CheckFailed` if the packed stream cannot come from a source with this min-entropy."""
 
-    def __init__(self, *, sample_bits: int, channels: int, min_entropy: float) -> None:
+    def __init__(
+        self, *, sample_bits: int, channels: int, min_entropy: float, loops: SampleLoops | None = None
+    ) -> None:
         self._bits, self._channels, self._claim = sample_bits, channels, min_entropy
+        self._loops = loops or SampleLoops(sample_bits)
         #: Bytes after which samples and channels line up again.
         self._period = lcm(sample_bits * channels, 8) // 8
         self._repeat_samples = ceil(_REPEAT_BITS / min_entropy)
-        self._repeats = RepeatFinder(ceil_div((self._repeat_samples + 2) * sample_bits, 8))
+        self._repeats = RepeatFinder(ceil_div((self._repeat_samples + 2) * sample_bits, 8), self._loops)
         self._seen = 0
         self._schedule = _excerpts(self._period)
         self._excerpt, self._collected, self._examined = next(self._schedule), b"", 0
@@ -102,7 +105,7 @@ class Guard:
 
     def _examine(self) -> None:
         self._examined = len(self._collected)
-        samples = unpack_samples(self._collected, self._bits)
+        samples = self._loops.unpack(self._collected)
         for channel in range(min(self._channels, len(samples))):
             own = samples[channel :: self._channels]
             most = (np.bincount(own) if self._bits <= 16 else np.unique(own, return_counts=True)[1]).max()

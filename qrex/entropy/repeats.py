@@ -3,11 +3,14 @@
 import numpy as np
 
 from qrex.model.exact import ceil_div
+from qrex.model.sample_loops import SampleLoops
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+_LARGEST = np.uint64(2**64 - 1)
 _LANDMARK_SHARE = 1 / 256
 _THINNING = 8
-_GENERATION = 1 << 16
+_REMEMBERED_WORDS = 1 << 21
+_SURVEYED_BYTES = 1 << 16
 
 
 def find_repeat(values: np.ndarray, length: int) -> tuple[int, int] | None:
@@ -31,41 +34,60 @@ def find_repeat(values: np.ndarray, length: int) -> tuple[int, int] | None:
 class RepeatFinder:
     """Finds repeats at any distance in a stream of bytes, in constant memory.
 
-    It remembers the `length` bytes at each landmark. Landmarks are picked by content, about one in two
-    kilobytes, so a stretch that comes again has them in the same places.
+    It remembers the `length` bytes at each landmark, until another takes their place in its table. Landmarks are
+    picked by content, about one in two kilobytes, so a stretch that comes again has them in the same places.
     """
 
-    def __init__(self, length: int) -> None:
-        self._length = max(8, length)
+    def __init__(self, length: int, loops: SampleLoops) -> None:
+        self._words, self._loops = ceil_div(length, 8), loops
         # Long stretches are remembered more rarely, so that the memory stays the same.
-        self._thinning = _THINNING * ceil_div(self._length, 256)
-        self._capacity = _GENERATION // ceil_div(self._length, 256)
+        self._thinning = np.uint64(_THINNING * ceil_div(self._words, 8))
+        slots = min(1 << 18, max(1, _REMEMBERED_WORDS // self._words))
+        self._stretches = np.zeros(slots, f"V{8 * self._words}")
+        #: Where each began, plus one.
+        self._places = np.zeros(slots, np.int64)
+        self._weights = np.cumprod(np.full(self._words, _MIXER))
         self._landmark: int | None = None
         self._tail = b""
         self._seen = 0
-        self._older: dict[bytes, int] = {}
-        self._newer: dict[bytes, int] = {}
 
     def feed(self, data: bytes) -> tuple[int, int] | None:
-        """The two places of a repeat that this chunk completes."""
-        start, self._seen = self._seen - len(self._tail), self._seen + len(data)
-        data = self._tail + data
-        self._tail = data[1 - self._length :]
-        if len(data) < self._length:
-            return None
-        octets = np.frombuffer(data, np.uint8)
+        """The two places of a repeat that this chunk completes. It waits for the first 64 KiB, to pick a landmark."""
+        overlap, start = 8 * self._words - 1, self._seen
+        self._seen += len(data)
         if self._landmark is None:
-            shares = np.bincount(octets[: 1 << 16], minlength=256) / len(octets[: 1 << 16])
+            data, self._tail, start = self._tail + data, b"", 0
+            if len(data) < _SURVEYED_BYTES:
+                self._tail = data
+                return None
+            shares = np.bincount(np.frombuffer(data, np.uint8, _SURVEYED_BYTES), minlength=256) / _SURVEYED_BYTES
             self._landmark = int(np.abs(np.log((shares + 1e-9) / _LANDMARK_SHARE)).argmin())
-        places = np.flatnonzero(octets[: len(data) - self._length + 1] == self._landmark)
-        words: np.ndarray = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-        places = places[(words[places] * _MIXER >> np.uint64(40)) % np.uint64(self._thinning) == 0]
-        for place in places.tolist():
-            stretch = data[place : place + self._length]
-            earlier = self._newer.get(stretch, self._older.get(stretch))
-            if earlier is not None:
-                return earlier, start + place
-            self._newer[stretch] = start + place
-            if len(self._newer) == self._capacity:
-                self._older, self._newer = self._newer, {}
+        seam, seam_start = self._tail + data[:overlap], start - len(self._tail)
+        self._tail = (self._tail + data[-overlap:])[-overlap:]
+        return self._search(seam, seam_start) or self._search(data, start)
+
+    def _search(self, data: bytes, start: int) -> tuple[int, int] | None:
+        count = len(data) - 8 * self._words + 1
+        if count <= 0 or self._landmark is None:
+            return None
+        places = self._loops.find(np.frombuffer(data, np.uint8, count), self._landmark)
+        words: np.ndarray = np.ndarray(count, "<u8", data, strides=(1,))
+        places = places[words[places] * _MIXER < _LARGEST // self._thinning]
+        if not len(places):
+            return None
+        stretches: np.ndarray = np.ndarray(count, self._stretches.dtype, data, strides=(1,))[places]
+        rows = stretches.view("<u8").reshape(-1, self._words)
+        mixed = (rows ^ rows >> np.uint64(32)) @ self._weights
+        slots = ((mixed >> np.uint64(32)) * np.uint64(len(self._places)) >> np.uint64(32)).astype(np.intp)
+        places = places + start + 1
+        # Against those of earlier chunks, and then against those of this chunk that took the same slots.
+        for _ in range(2):
+            others = self._places[slots]
+            alike = np.flatnonzero((others != 0) & (others != places))
+            remembered = self._stretches[slots[alike]].view("<u8").reshape(-1, self._words)
+            alike = alike[remembered[:, 0] == rows[alike, 0]]
+            for at in alike[self._stretches[slots[alike]] == stretches[alike]][:1]:
+                first, second = sorted((int(others[at]) - 1, int(places[at]) - 1))
+                return first, second
+            self._stretches[slots], self._places[slots] = stretches, places
         return None

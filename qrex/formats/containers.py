@@ -13,7 +13,7 @@ import numpy as np
 from qrex.errors import QrexError
 from qrex.formats.codes import CodeUnpacker
 from qrex.formats.format import Format, Layout
-from qrex.formats.source import Source
+from qrex.formats.source import CHUNK_BYTES, Source, read_some
 from qrex.formats.values import Batch, to_codes
 
 CHUNK_VALUES = 1 << 18
@@ -31,14 +31,14 @@ class Record:
     align: str | None = None
 
 
-def read_frames(stream: BinaryIO, size: int, total: int | None) -> Iterator[bytes]:
+def read_frames(stream: BinaryIO, size: int, total: int | None, chunk_bytes: int = CHUNK_VALUES) -> Iterator[bytes]:
     """Whole frames of `size` bytes, to the end of the file or of the `total` bytes that its header promises."""
     done = 0
     while done != total:
-        wanted = max(1, CHUNK_VALUES // size) * size
-        data = stream.read(wanted if total is None else min(wanted, total - done))
+        wanted = max(1, chunk_bytes // size) * size
+        data = read_some(stream, wanted if total is None else min(wanted, total - done), size)
         done += len(data)
-        if total is not None and len(data) < wanted and done < total:
+        if total is not None and (not data or len(data) % size) and done < total:
             raise QrexError(f"the file is cut short: its header promises {total:,} bytes of data, and it has {done:,}")
         if len(data) % size:
             raise QrexError(f"the file ends inside a sample: {done:,} bytes are no multiple of {size}")
@@ -48,7 +48,10 @@ def read_frames(stream: BinaryIO, size: int, total: int | None) -> Iterator[byte
 
 
 def read_arrays(stream: BinaryIO, dtype: np.dtype, channels: int, total: int | None) -> Iterator[np.ndarray]:
-    for data in read_frames(stream, dtype.itemsize * channels, total):
+    # Codes are cheap to take in large chunks, and volts are not.
+    for data in read_frames(
+        stream, dtype.itemsize * channels, total, CHUNK_VALUES if dtype.kind == "f" else CHUNK_BYTES
+    ):
         yield np.frombuffer(data, dtype).astype(dtype.newbyteorder("="), copy=False).reshape(-1, channels)
 
 

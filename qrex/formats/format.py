@@ -9,7 +9,8 @@ import numpy as np
 from qrex.errors import QrexError
 from qrex.formats.source import Source
 from qrex.formats.volts import VoltScale
-from qrex.model.bits import Bits, BytePacker, pack_padded, pack_samples
+from qrex.model.bits import Bits, BytePacker, pack_padded
+from qrex.model.sample_loops import SampleLoops
 
 #: Packed bytes and their length in bits. Only a capture's last chunk can end inside a byte.
 Chunk = tuple[bytes, int]
@@ -89,14 +90,15 @@ def chunks_of_bits(runs: Iterable[Bits]) -> Iterator[Chunk]:
     yield pack_padded(packer.pending), len(packer.pending)
 
 
-def chunks_of_codes(batches: Iterable[np.ndarray], sample_bits: int) -> Iterator[Chunk]:
+def chunks_of_codes(batches: Iterable[np.ndarray], loops: SampleLoops) -> Iterator[Chunk]:
+    sample_bits = loops.sample_bits
     group, rest = 8 // gcd(8, sample_bits), np.zeros(0, np.int64)
     for codes in batches:
         if len(rest):
             codes = np.concatenate((rest, codes), dtype=f"u{max(rest.itemsize, codes.itemsize)}", casting="unsafe")
         codes, rest = np.split(codes, [len(codes) - len(codes) % group])
-        yield pack_samples(codes, sample_bits), len(codes) * sample_bits
-    yield pack_samples(rest, sample_bits), len(rest) * sample_bits
+        yield loops.pack(codes), len(codes) * sample_bits
+    yield loops.pack(rest), len(rest) * sample_bits
 
 
 def not_raw(why: str) -> QrexError:

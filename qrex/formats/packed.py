@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from qrex.errors import QrexError
 from qrex.formats.format import Chunk, Format, Layout
-from qrex.formats.source import Source
+from qrex.formats.source import Source, read_some
 from qrex.model.bits import pack_padded, reverse_in_bytes
 
 
@@ -12,7 +12,7 @@ def _packed(name: str, in_stream_order: Callable[[bytes], bytes]) -> Format:
     def read(source: Source, layout: Layout) -> Iterator[Chunk]:
         if layout.align:
             raise QrexError(f"{name} samples have no padding to --align; name the word with --format")
-        while data := source.stream.read(source.chunk_bytes):
+        while data := read_some(source.stream, source.chunk_bytes):
             yield in_stream_order(data), 8 * len(data)
 
     return Format(name=name, chunks=read, write=lambda bits: in_stream_order(pack_padded(bits)))

@@ -21,7 +21,8 @@ from qrex.formats.source import Source, stream_of
 from qrex.formats.table.rows import CSV
 from qrex.formats.words import WORDS
 from qrex.formats.wrappers import IEEE_BLOCK, WRAPPERS, Wrapper
-from qrex.model.bits import Bits, SampleReader, join, unpack
+from qrex.model.bits import Bits, join, unpack
+from qrex.model.sample_loops import SampleLoops, SampleReader
 from qrex.text import decode
 
 _MOST_WRAPPERS = 4
@@ -51,11 +52,11 @@ def _naming(name: str) -> Iterator[None]:
 class Reader(Layout):
     """Reads in constant memory. A `name` may tell the format, and stands in front of any error."""
 
-    def chunks(self, stream: BinaryIO, name: str = "") -> Iterator[Chunk]:
+    def chunks(self, stream: BinaryIO, name: str = "", loops: SampleLoops | None = None) -> Iterator[Chunk]:
         kind, source, _ = self.recognise(stream, name)
         with _naming(name):
             if kind.codes:
-                yield from chunks_of_codes(kind.codes(source, self), self.sample_bits)
+                yield from chunks_of_codes(kind.codes(source, self), loops or SampleLoops(self.sample_bits))
             elif kind.chunks:
                 yield from kind.chunks(source, self)
 
@@ -74,7 +75,7 @@ class Reader(Layout):
             if kind.codes:
                 yield from kind.codes(source, self)
             elif kind.chunks:
-                reader, top, signed = SampleReader(self.sample_bits), 1 << self.sample_bits - 1, None
+                reader, top, signed = SampleReader(SampleLoops(self.sample_bits)), 1 << self.sample_bits - 1, None
                 for samples in (reader.feed(*chunk) for chunk in kind.chunks(source, self)):
                     extended = ((samples.astype(np.uint64) ^ top) - top).view(np.int64)
                     if signed is None and len(samples):

@@ -9,8 +9,10 @@ from contextlib import contextmanager
 from typing import Any, BinaryIO, cast
 
 from qrex.errors import QrexError
+from qrex.formats.pipe import LivePipe
 
 HEAD_BYTES = 4096
+CHUNK_BYTES = 1 << 22
 #: The most that is copied to a temporary file, for a format that cannot be read from front to back.
 MOST_SPOOLED_BYTES = 1 << 30
 
@@ -18,7 +20,7 @@ MOST_SPOOLED_BYTES = 1 << 30
 class _Pieces(io.RawIOBase):
     """A stream of `first`, and then of `rest`."""
 
-    def __init__(self, first: Iterator[bytes], rest: BinaryIO | None = None) -> None:
+    def __init__(self, first: Iterator[bytes], rest: BinaryIO | LivePipe | None = None) -> None:
         self._first, self._piece, self._rest = first, memoryview(b""), rest
 
     def readable(self) -> bool:
@@ -27,11 +29,23 @@ class _Pieces(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         while not self._piece:
             if (piece := next(self._first, None)) is None:
-                return self._rest.readinto1(buffer) if self._rest else 0  # type: ignore[attr-defined]
+                return self._rest.readinto1(buffer) if self._rest else 0  # type: ignore[union-attr]
             self._piece = memoryview(piece)
         size = min(len(buffer), len(self._piece))
         buffer[:size], self._piece = self._piece[:size], self._piece[size:]
         return size
+
+
+class _LiveStream(io.BufferedReader):
+    pass
+
+
+def read_some(stream: BinaryIO, most: int, unit: int = 1) -> bytes:
+    """`most` bytes; from a live pipe, the whole `unit`s that have arrived. Only the end gives a part of one."""
+    if not isinstance(stream, _LiveStream):
+        return stream.read(most)
+    data = stream.read1(most)
+    return data + stream.read(-len(data) % unit)
 
 
 def stream_of(pieces: Iterator[bytes]) -> BinaryIO:
@@ -48,13 +62,15 @@ def _is_file_at_its_start(stream: BinaryIO) -> bool:
 class Source:
     def __init__(self, stream: BinaryIO) -> None:
         self._is_file = _is_file_at_its_start(stream)
-        # A live pipe should not wait for megabytes.
-        self.chunk_bytes = 1 << (22 if stream.seekable() else 16)
-        #: The first few kilobytes, which `stream` gives again.
-        self.head = stream.read(HEAD_BYTES)
+        live = LivePipe.of(stream)
+        #: The first few kilobytes, which `stream` gives again. A pipe that pauses may give fewer.
+        self.head = live.head(HEAD_BYTES) if live else stream.read(HEAD_BYTES)
+        self.chunk_bytes = CHUNK_BYTES if live or self._is_file else 1 << 20
+        self.stream = stream
         if self._is_file:
             stream.seek(0)
-        self.stream = stream if self._is_file else io.BufferedReader(_Pieces(iter([self.head]), stream))
+        else:
+            self.stream = (_LiveStream if live else io.BufferedReader)(_Pieces(iter([self.head]), live or stream))
 
     @contextmanager
     def whole_file(self) -> Iterator[BinaryIO]:

@@ -17,7 +17,7 @@ from qrex.model.exact import ceil_div
 from qrex.model.sizing import Shape
 from qrex.plan.health import HealthPlan
 from qrex.plan.lanes import LanePlan, best_lane
-from qrex.plan.parts import DecimatorPlan, FifoPlan, QuarantinePlan, area_of, latency_of, ram_area
+from qrex.plan.parts import DecimatorPlan, FifoPlan, QuarantinePlan, StoragePlan, area_of, latency_of, ram_area
 from qrex.plan.seed_check import SeedCheck
 from qrex.plan.status import status_ports
 
@@ -27,7 +27,6 @@ MAX_FIXED_CELLS = 2**20
 CROSSING_DEPTH = 16
 #: An output bus up to this wide is always zero while it is not valid.
 ALWAYS_BLANKED_BITS = 512
-_MOST_LUTRAM_SEED_WORDS = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -226,8 +225,8 @@ class Architecture(ABC):
         return self.design.control and self.design.engine != "fixed"
 
     @property
-    def seed_buffer_in_block_ram(self) -> bool:
-        return self.seed_check.words > _MOST_LUTRAM_SEED_WORDS
+    def seed_storage(self) -> StoragePlan:
+        return StoragePlan(SEED_WORD, 1 << max(1, (self.seed_check.words - 1).bit_length()), self.family)
 
     @property
     def source_patience(self) -> int:
@@ -253,11 +252,7 @@ class Architecture(ABC):
         if "seed_refused" in status_ports(self.design):
             area += Area(luts=25, ffs=30)
         if self.buffers_seed:
-            depth = 1 << (self.seed_check.words - 1).bit_length()
-            storage = ram_area(SEED_WORD, depth, self.family)
-            if self.seed_buffer_in_block_ram:
-                storage = Area(bram36=depth / 1024)
-            area += storage + Area(luts=60, ffs=60)
+            area += self.seed_storage.area + Area(luts=60, ffs=60)
         if self.health:
             area += self.health.noise_area + area_of(self.quarantine)
         if self.decimator:

@@ -10,9 +10,6 @@ from qrex.devices.family import Family
 from qrex.model.exact import ceil_div
 from qrex.plan.splits import xor_rounds
 
-# A deeper RAM costs twice the LUTs for each bit of its width.
-_MOST_LUTRAM_WORDS = 32
-
 
 def tree_latency(count: int, radix: int) -> int:
     """Clocks to combine `count` values, `radix` at a time."""
@@ -45,7 +42,17 @@ class StoragePlan:
 
     @property
     def in_block_ram(self) -> bool:
-        return self.depth > _MOST_LUTRAM_WORDS
+        return self.depth > self.family.most_lutram_words
+
+    @property
+    def banks(self) -> int:
+        """A LUT RAM that would need multiplexers is cut into banks, with registers around each."""
+        return 1 if self.in_block_ram else ceil_div(self.depth, self.family.lutram_deepest)
+
+    @property
+    def clocks(self) -> int:
+        """From a read address to its word."""
+        return 2 if self.banks == 1 else 2 + len(xor_rounds(self.banks, 1, self.family.lut_inputs))
 
     @property
     def area(self) -> Area:
@@ -53,7 +60,8 @@ class StoragePlan:
             return Area(
                 bram36=max(ceil_div(self.width, 36), ceil_div(self.width * self.depth, 18_432)) / 2, ffs=self.width
             )
-        return ram_area(self.width, self.depth, self.family) + Area(ffs=2 * self.width)
+        area = ram_area(self.width, self.depth, self.family) + Area(ffs=2 * self.width)
+        return area + Area(luts=3, ffs=1.6 * self.width + 10) * (self.banks - 1)
 
 
 def _multiplexer_area(bits: float, family: Family) -> Area:
@@ -241,7 +249,7 @@ class StorePlan(FifoPlan):
     def output(self) -> PackedOutputPlan:
         unit = gcd(self.width, self.out_width)
         return PackedOutputPlan(
-            in_width=self.out_width, out_width=self.out_width, unit=unit, lead=2, family=self.family
+            in_width=self.out_width, out_width=self.out_width, unit=unit, lead=self.storage.clocks, family=self.family
         )
 
     @property

@@ -117,7 +117,7 @@ class RingPlan:
     @property
     def fetch_clocks(self) -> int:
         """From a block's last slice to the bits of its first step."""
-        return 4 + shift_latency(self.positions)
+        return 2 + self.buffer.clocks + shift_latency(self.positions)
 
     @property
     def address_clocks(self) -> int:

@@ -82,7 +82,7 @@ class LoaderPlan:
     @property
     def clocks(self) -> int:
         """At most, with the pipeline."""
-        return self.passes * self.chunks_a_pass + 32
+        return self.passes * self.chunks_a_pass + 36
 
     @property
     def area(self) -> Area:

@@ -5,13 +5,8 @@ from qrex.design.seeds import seed_bits
 from qrex.entropy.seed_flaws import vet_seed
 from qrex.errors import QrexError
 from qrex.model.exact import ceil_div
-from qrex.software.fourier import FourierKernel
-from qrex.software.kernel import Kernel
+from qrex.software.catalog import Machine
 from qrex.software.stages import PackedDecimator, Watch
-from qrex.software.tables import TableKernel
-
-#: The first that serves a design gets it. A new kernel is one file, and one entry here.
-KERNELS: tuple[type[Kernel], ...] = (TableKernel, FourierKernel)
 
 
 class Extractor:
@@ -22,21 +17,24 @@ class Extractor:
     """
 
     def __init__(self, design: Design, seed: bytes) -> None:
-        bits = seed_bits(seed, design.seed_bits)
+        bits, machine = seed_bits(seed, design.seed_bits), self._machine()
         if not design.matrix:
             vet_seed(bits, design)
-        self._kernel = next(kernel for kernel in KERNELS if kernel.serves(design))(design.sizes, bits)
+        self._kernel = machine.kernel(design, bits)
         self._sizes = design.sizes
         self._decimator = None
         if design.decimation > 1:
             self._decimator = PackedDecimator(frame_bits=design.frame_bits, factor=design.decimation)
-        self._watch = Watch(design) if design.health or design.noise_power else None
+        self._watch = Watch(design, machine.loops(design.sample_bits)) if design.health or design.noise_power else None
         # Input that is not yet trusted, and output that waits for the start-up test.
         self._untrusted = self._withheld = b""
         self._input_bits = self._hashed_bits = 0
         self._ended = False
         #: Bits returned so far.
         self.output_bits = 0
+
+    def _machine(self) -> Machine:
+        return Machine.of()
 
     @property
     def blocks(self) -> int:

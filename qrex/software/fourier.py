@@ -8,7 +8,6 @@ exact count. Every product checks that as well.
 import numpy as np
 from numpy.typing import NDArray
 
-from qrex.design.design import Design
 from qrex.errors import CheckFailed
 from qrex.model.bits import Bits, BytePacker, unpack
 from qrex.model.golden import BlockExtractor, expanded
@@ -57,10 +56,6 @@ class FourierKernel(Kernel):
         super().__init__(sizes, seed)
         self._blockwise = BlockExtractor(sizes, seed, expanded(FourierProduct(modified=sizes.first.modified)))
         self._packer = BytePacker()
-
-    @classmethod
-    def serves(cls, design: Design) -> bool:
-        return True
 
     def feed(self, data: bytes, length: int) -> bytes:
         output = self._blockwise.feed(unpack(data)[:length])

@@ -1,9 +1,7 @@
 """The interface between the software extractor and any way to multiply."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
-from qrex.design.design import Design
 from qrex.model.bits import Bits
 from qrex.model.sizing import Sizes
 
@@ -11,17 +9,13 @@ from qrex.model.sizing import Sizes
 class Kernel(ABC):
     """Hashes a packed stream that comes in chunks of any size, up to the seed's budget."""
 
-    name: ClassVar[str]
+    name: str
 
     def __init__(self, sizes: Sizes, seed: Bits) -> None:
         self.sizes = sizes
         #: Blocks hashed so far, and the bits that they gave.
         self.blocks = 0
         self.made_bits = 0
-
-    @classmethod
-    @abstractmethod
-    def serves(cls, design: Design) -> bool: ...
 
     @abstractmethod
     def feed(self, data: bytes, length: int) -> bytes:

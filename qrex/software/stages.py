@@ -3,13 +3,14 @@
 from qrex.design.design import Design
 from qrex.design.health import health_tests, noise_rule
 from qrex.model.alarm import Alarm
-from qrex.model.bits import BytePacker, SampleReader, no_bits, pack_padded, unpack
+from qrex.model.bits import BytePacker, no_bits, pack_padded, unpack
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.model.decimation import decimated
 from qrex.model.noise import NoiseMonitor
+from qrex.model.sample_loops import SampleLoops, SampleReader
 
 # Samples are tested in pieces, which stay in the processor's cache.
-_PIECE_BYTES = 1 << 17
+_PIECE_BYTES = 1 << 19
 
 
 class PackedDecimator:
@@ -29,9 +30,9 @@ class PackedDecimator:
 class Watch:
     """The health tests and the noise monitor, and how much of the input they vouch for."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, loops: SampleLoops) -> None:
         self._bits = design.sample_bits
-        self._reader = SampleReader(design.sample_bits)
+        self._reader = SampleReader(loops)
         self._health = health_tests(design) if design.health else None
         # With --health and a known bus, the stretches are the core's own.
         as_core = design.health and design.word_bits and design.word_bits % design.sample_bits == 0

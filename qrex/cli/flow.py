@@ -1,0 +1,48 @@
+"""What keeps a long extraction moving: reading ahead, and a progress bar."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import BinaryIO, TypeVar
+
+Item = TypeVar("Item")
+_BAR_DELAY_SECONDS = 1
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def reuse_memory() -> None:
+    """glibc would hand each chunk's memory back to the system, and clearing it again costs more than hashing it."""
+    with suppress(OSError, AttributeError, TypeError):
+        option = ctypes.CDLL(None).mallopt
+        option(_MMAP_THRESHOLD, 32 << 20)
+        option(_TRIM_THRESHOLD, 64 << 20)
+
+
+@contextmanager
+def read_ahead(items: Iterator[Item], *, enabled: bool) -> Iterator[Iterator[Item]]:
+    """Each item is made in another thread while the one before is in use. Not for a pipe, whose read may never end."""
+    with ThreadPoolExecutor(1) as pool:
+
+        def ahead() -> Iterator[Item]:
+            coming = pool.submit(next, items, None)
+            while (item := coming.result()) is not None:
+                coming = pool.submit(next, items, None)
+                yield item
+
+        yield ahead() if enabled else items
+
+
+@contextmanager
+def progress(source: BinaryIO, name: str) -> Iterator[Callable[[int], None]]:
+    """Call it with the bytes of each chunk. It shows on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda size: None
+        return
+    from tqdm import tqdm
+
+    total = os.path.getsize(name) if os.path.isfile(name) else None
+    with tqdm(total=total, unit="B", unit_scale=True, delay=_BAR_DELAY_SECONDS, leave=False) as bar:
+        yield lambda size: bar.update(os.lseek(source.fileno(), 0, os.SEEK_CUR) - bar.n if total else size)

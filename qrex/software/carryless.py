@@ -1,0 +1,179 @@
+"""The fast kernel: carry-less multiplication on all cores, with the golden model looking over its shoulder."""
+
+import hashlib
+import random
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from qrex.errors import CheckFailed
+from qrex.model.bits import Bits, join
+from qrex.model.exact import ceil_div
+from qrex.model.sizing import Sizes
+from qrex.software.instructions import InstructionSet
+from qrex.software.kernel import Kernel
+from qrex.software.native.multiply import compiled
+from qrex.software.runs import Run, Window, block_of
+from qrex.software.seed_table import SeedTable, aligned_words
+from qrex.software.spot_check import agrees
+from qrex.software.tiling import READ_MARGIN, Job
+
+# Matrix cells: that the golden model may spend at start-up and on one spot check, and that are worth a thread.
+_START_UP_CELLS, _SPOT_CELLS, _CELLS_A_THREAD = 1 << 25, 1 << 17, 1 << 28
+# Checking a long block costs as much as hashing several, so they are checked no closer than this.
+_BLOCKS_BETWEEN_CHECKS = 64
+# A longer block is not hashed twice: its first is checked like a test block, before any of it leaves.
+_LONGEST_TEST_BLOCK = 1 << 22
+_TEST_BLOCKS = 32
+
+
+class CarrylessKernel(Kernel):
+    """Raises `CheckFailed`, then and ever after, if a product differs from the golden model's."""
+
+    def __init__(
+        self, sizes: Sizes, seed: Bits, instructions: InstructionSet, threads: int, *, testing: bool = False
+    ) -> None:
+        super().__init__(sizes, seed)
+        self.name, self._threads, self._testing = instructions.name, threads, testing
+        self._grows = type(sizes) is not Sizes
+        self._job = Job.of(sizes.first, range(sizes.first.rows))
+        self._blocks = compiled(instructions, None if self._grows else self._job)
+        self._table, self._seed = SeedTable(seed), [seed]
+        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        # Input from the byte that holds bit `_used` on, and the output that is short of a byte.
+        self._left: list[bytes] = []
+        self._received = self._used = self._partial = self._next_check = 0
+        self._shape, self._failed, self._dice = sizes.first, False, random.Random(0)
+        if not testing and sizes.first.columns <= _LONGEST_TEST_BLOCK:
+            self._test_itself(CarrylessKernel(sizes, seed, instructions, 1, testing=True))
+
+    def _test_itself(self, twin: "CarrylessKernel") -> None:
+        """Short blocks come in numbers, to begin at every place in a byte, and both within a chunk and at its edges."""
+        shape = self.sizes.first
+        blocks = min(
+            self.sizes.budget or _TEST_BLOCKS, max(1, min(_TEST_BLOCKS, _LONGEST_TEST_BLOCK // 16 // shape.columns))
+        )
+        length = min(ceil_div(self.sizes.input_bits(blocks), 8), _LONGEST_TEST_BLOCK // 8)
+        twin.feed(hashlib.shake_128(b"qrex self-check").digest(length), 8 * length)
+
+    def feed(self, data: bytes, length: int) -> bytes:
+        if self._failed:
+            raise self._failure()
+        if self.blocks == self.sizes.budget:
+            return b""
+        self._received += length
+        if self._received - self._used < self._shape.columns:
+            self._left.append(data)
+            return b""
+        # Cleared only once the products have passed, for an error on the way leaves the state in doubt.
+        self._failed, first_block = True, self.blocks
+        source = Window(b"".join(self._left), data, self._used // 8)
+        runs = list(self._growing_runs(source)) if self._grows else self._equal_runs(source)
+        output = self._hash(source, runs)
+        self._check(source, runs, output, first_block)
+        self._failed, self._left = False, [source.octets(self._used, self._received)]
+        whole = self.made_bits // 8 - runs[0].output_start // 8
+        self._partial = int(output[whole]) & (1 << self.made_bits % 8) - 1
+        return output[:whole].tobytes()
+
+    def _take(self, run: Run) -> Run:
+        self.blocks, self._used, self.made_bits = self.blocks + run.count, run.end, run.output_end
+        return run
+
+    def _equal_runs(self, source: Window) -> list[Run]:
+        """The blocks at the chunk's edges, and between them a run for each thread."""
+        columns, start = self._shape.columns, self._used
+        count = (self._received - start) // columns
+        count = count if self.sizes.budget is None else min(count, self.sizes.budget - self.blocks)
+        first = min(count, max(0, ceil_div(source.inside.start - start, columns)))
+        end = min(count, max(first, (source.inside.stop - start) // columns))
+        shares = max(1, min(self._threads, (end - first) * columns * self._shape.rows // _CELLS_A_THREAD))
+        edges = sorted({0, *(first + (end - first) * share // shares for share in range(shares + 1)), count})
+        whole = self._take(Run(self._shape, self._job, count, start, self.made_bits))
+        return [whole.part(*span) for span in pairwise(edges)]
+
+    def _growing_runs(self, source: Window) -> Iterator[Run]:
+        """Only the few bits that are fed back must be made in order. They leave the seed's old part as it is."""
+        while self.blocks != self.sizes.budget and self._received - self._used >= self._shape.columns:
+            shape, self._shape = self._shape, self.sizes.shape(self.blocks + 1)
+            kept = shape.rows - (self._shape.seed_bits - shape.seed_bits)
+            if kept < shape.rows:
+                last_rows = range(kept // 64 * 64, shape.rows)
+                octets = np.zeros(len(last_rows) // 8 + READ_MARGIN, np.uint8)
+                self._multiply(
+                    source, [Run(shape, Job.of(shape, last_rows), 1, self._used, 0)], octets, last_rows.start
+                )
+                self._seed.append(np.unpackbits(octets, count=len(last_rows), bitorder="little")[kept % 64 :])
+                self._table.prepend(self._seed[-1])
+            yield self._take(Run(shape, Job.of(shape, range(kept)), 1, self._used, self.made_bits))
+
+    def _multiply(self, source: Window, runs: list[Run], output: np.ndarray, first_row: int = 0) -> None:
+        """`output` begins with the byte that holds the first run's first bit."""
+        work = aligned_words(max(run.job.work_words for run in runs))
+        seed, origin = self._table.address + first_row // 64 * 16, output.ctypes.data - runs[0].output_start // 8
+        work_address = work.ctypes.data
+        for run in runs:
+            _alive, address = source.readable(run.start, run.end)
+            target = origin + run.output_start // 8
+            job = run.job if self._grows else ()
+            self._blocks(seed, address, run.start % 8, run.count, target, run.output_start % 8, work_address, *job)
+
+    def _shares(self, runs: list[Run]) -> list[list[Run]]:
+        """Consecutive runs for each thread, with about as many cells."""
+        cells = np.cumsum([float(run.count * run.shape.columns * run.shape.rows) for run in runs])
+        count = int(max(1, min(self._threads, cells[-1] // _CELLS_A_THREAD)))
+        cuts = (int(np.abs(cells - cells[-1] * share / count).argmin()) + 1 for share in range(1, count))
+        return [runs[low:high] for low, high in pairwise(sorted({0, *cuts, len(runs)}))]
+
+    def _hash(self, source: Window, runs: list[Run]) -> np.ndarray:
+        """Each thread has a buffer of its own, since neighbours may share a byte."""
+        shares, origin = self._shares(runs), runs[0].output_start // 8
+        ends = [runs[-1], *(share[-1] for share in shares[1:])]
+        buffers = [
+            np.empty(end.output_end // 8 - share[0].output_start // 8 + READ_MARGIN, np.uint8)
+            for share, end in zip(shares, ends, strict=True)
+        ]
+        for number, buffer in enumerate(buffers):
+            buffer[0] = 0 if number else self._partial
+        tasks: list[Callable[[], None]] = [
+            partial(self._multiply, source, *pair) for pair in zip(shares, buffers, strict=True)
+        ]
+        others = [self._pool.submit(task) for task in tasks[1:]] if self._pool else []
+        tasks[0]()
+        output = buffers[0]
+        for share, buffer, other in zip(shares[1:], buffers[1:], others, strict=True):
+            other.result()
+            at, phase = divmod(share[0].output_start - 8 * origin, 8)
+            buffer[0] |= int(output[at]) & (1 << phase) - 1
+            output[at : at + len(buffer)] = buffer
+        return output
+
+    def _check(self, source: Window, runs: list[Run], output: np.ndarray, first_block: int) -> None:
+        """At start-up every block; later one of a chunk, at a place that keeps changing."""
+        if self.blocks <= self._next_check:
+            return
+        count, thorough = self.blocks - first_block, self._testing or first_block == 0
+        self._next_check = self.blocks + _BLOCKS_BETWEEN_CHECKS * (
+            self._shape.rows * self._shape.columns > _START_UP_CELLS
+        )
+        seeds = join(reversed(self._seed)) if self._seed[1:] else self._seed[0]
+        self._seed = [seeds]
+        for index in range(count) if self._testing else [self._dice.randrange(count)]:
+            run = block_of(runs, index)
+            shape, at = run.shape, run.output_start - runs[0].output_start // 8 * 8
+            made = np.unpackbits(output[at // 8 : ceil_div(at + run.job.output_bits, 8)], bitorder="little")
+            # The rest of the product was fed back, and stands before this block's seed.
+            own, fed_back = len(seeds) - shape.seed_bits, shape.rows - run.job.output_bits
+            product = join((made[at % 8 :][: run.job.output_bits], seeds[own - fed_back : own]))
+            cells = _START_UP_CELLS // (count if self._testing else 1) if thorough else _SPOT_CELLS
+            block = source.bits(run.start, shape.columns)
+            if not agrees(shape, block, seeds[own:], product, cells=cells, turn=first_block + index):
+                raise self._failure()
+
+    def _failure(self) -> CheckFailed:
+        return CheckFailed(
+            f"the {self.name} kernel disagrees with the golden model on this machine; use --kernel numpy"
+        )

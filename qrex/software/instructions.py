@@ -1,0 +1,49 @@
+"""The processors' carry-less multiplications, and which of them this machine can run."""
+
+import platform
+from dataclasses import dataclass
+from functools import cache
+
+
+@dataclass(frozen=True)
+class InstructionSet:
+    name: str
+    #: Products of two words that one instruction makes.
+    lanes: int
+    #: As LLVM names them.
+    intrinsic: str
+    features: tuple[str, ...]
+
+    @property
+    def is_arm(self) -> bool:
+        return "aarch64" in self.intrinsic
+
+
+#: Widest first.
+INSTRUCTION_SETS = {
+    entry.name: entry
+    for entry in (
+        InstructionSet("avx512", 4, "llvm.x86.pclmulqdq.512", ("avx512f", "avx512vl", "avx512bw", "vpclmulqdq")),
+        InstructionSet("avx2", 2, "llvm.x86.pclmulqdq.256", ("avx2", "vpclmulqdq")),
+        InstructionSet("sse", 1, "llvm.x86.pclmulqdq", ("sse2", "pclmul")),
+        InstructionSet("pmull", 1, "llvm.aarch64.neon.pmull64", ("neon", "aes")),
+    )
+}
+KERNEL_NAMES = ("auto", *INSTRUCTION_SETS, "numpy")
+
+
+@cache
+def runnable() -> tuple[list[InstructionSet], str]:
+    """What this machine can run, and if that is nothing, why."""
+    try:
+        from llvmlite import binding
+
+        binding.check_jit_execution()
+        features = dict(binding.get_host_cpu_features())
+    except (ImportError, OSError, RuntimeError) as error:
+        return [], f"llvmlite cannot be used ({str(error).splitlines()[0]})"
+    if (platform.system(), platform.machine()) == ("Darwin", "arm64"):
+        # LLVM lists no features there, and every such processor has these.
+        features |= {"neon": True, "aes": True}
+    found = [entry for entry in INSTRUCTION_SETS.values() if all(map(features.get, entry.features))]
+    return found, "" if found else "this processor has no carry-less multiplication"

@@ -1,0 +1,161 @@
+"""A thin layer over llvmlite, in which loops and arithmetic on 64-bit words read as Python."""
+
+import ctypes
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+from llvmlite import binding, ir
+
+WORD = ir.IntType(64)
+Operand: TypeAlias = "Value | int"
+
+
+def words(count: int) -> ir.VectorType:
+    return ir.VectorType(WORD, count)
+
+
+def _operator(instruction: str) -> Callable[["Value", Operand], "Value"]:
+    return lambda self, other: Value(self.code, getattr(self.code.builder, instruction)(self.ir, self.like(other)))
+
+
+class Value:
+    """A word, or a vector. An address is a word too."""
+
+    def __init__(self, code: "Code", value: ir.Value) -> None:
+        self.code, self.ir = code, value
+
+    def like(self, other: Operand) -> ir.Value:
+        """`other` in this value's type: a word is repeated to fill a vector."""
+        kind = self.ir.type
+        if isinstance(other, int):
+            return kind([other] * kind.count if isinstance(kind, ir.VectorType) else other)
+        if other.ir.type == kind:
+            return other.ir
+        single = self.code.builder.insert_element(kind(ir.Undefined), other.ir, WORD(0))
+        return Value(self.code, single).shuffled([0] * kind.count).ir
+
+    __add__, __sub__, __mul__ = _operator("add"), _operator("sub"), _operator("mul")
+    __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
+    __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
+
+    def compared(self, relation: str, other: Operand) -> "Value":
+        """As signed numbers."""
+        return Value(self.code, self.code.builder.icmp_signed(relation, self.ir, self.like(other)))
+
+    def where(self, condition: "Value", otherwise: Operand) -> "Value":
+        return Value(self.code, self.code.builder.select(condition.ir, self.ir, self.like(otherwise)))
+
+    def shuffled(self, order: Sequence[int]) -> "Value":
+        mask = ir.VectorType(ir.IntType(32), len(order))(list(order))
+        return Value(self.code, self.code.builder.shuffle_vector(self.ir, self.ir, mask))
+
+    def converted(self, instruction: str, kind: ir.Type) -> "Value":
+        return Value(self.code, getattr(self.code.builder, instruction)(self.ir, kind))
+
+    def load(self, kind: ir.Type = WORD) -> "Value":
+        builder = self.code.builder
+        return Value(self.code, builder.load(builder.inttoptr(self.ir, ir.PointerType()), typ=kind, align=1))
+
+    def store(self, value: "Value") -> None:
+        builder = self.code.builder
+        builder.store(value.ir, builder.inttoptr(self.ir, ir.PointerType()), align=1)
+
+
+class Variable:
+    def __init__(self, first: Value) -> None:
+        self._code = first.code
+        with self._code.builder.goto_entry_block():
+            self._slot = self._code.builder.alloca(first.ir.type)
+        self.set(first)
+
+    def get(self) -> Value:
+        return Value(self._code, self._code.builder.load(self._slot))
+
+    def set(self, value: Value) -> None:
+        self._code.builder.store(value.ir, self._slot)
+
+
+class Code:
+    """One function from words to a word. Its `arguments` are those words."""
+
+    def __init__(self, module: ir.Module, name: str, count: int, *, inline: bool = False) -> None:
+        self.function = ir.Function(module, ir.FunctionType(WORD, [WORD] * count), name)
+        if inline:
+            self.function.attributes.add("alwaysinline")
+            self.function.linkage = "internal"
+        self.builder = ir.IRBuilder(self.function.append_basic_block())
+        self.builder.branch(body := self.function.append_basic_block())
+        self.builder.position_at_end(body)
+        self.arguments = [Value(self, argument) for argument in self.function.args]
+
+    def constant(self, value: Any, kind: ir.Type = WORD) -> Value:
+        return Value(self, kind(value))
+
+    def word(self, value: Operand) -> Value:
+        return self.constant(value) if isinstance(value, int) else value
+
+    def call(self, other: "Code", *arguments: Operand) -> None:
+        self.builder.call(other.function, [self.word(argument).ir for argument in arguments])
+
+    def intrinsic(self, name: str, result: ir.Type, *arguments: Value) -> Value:
+        module, kind = self.function.module, ir.FunctionType(result, [argument.ir.type for argument in arguments])
+        function = module.globals.get(name) or ir.Function(module, kind, name)
+        return Value(self, self.builder.call(function, [argument.ir for argument in arguments]))
+
+    @contextmanager
+    def loop_while(self, condition: Callable[[], Value]) -> Iterator[None]:
+        test, body, after = (self.function.append_basic_block() for _ in range(3))
+        self.builder.branch(test)
+        self.builder.position_at_end(test)
+        self.builder.cbranch(condition().ir, body, after)
+        self.builder.position_at_end(body)
+        yield
+        self.builder.branch(test)
+        self.builder.position_at_end(after)
+
+    @contextmanager
+    def loop(self, start: Operand, stop: Operand, step: Operand = 1) -> Iterator[Value]:
+        index = Variable(self.word(start))
+        with self.loop_while(lambda: index.get().compared("<", stop)):
+            yield (now := index.get())
+            index.set(now + step)
+
+    @contextmanager
+    def only_if(self, condition: Value) -> Iterator[None]:
+        with self.builder.if_then(condition.ir):
+            yield
+
+    def finish(self, result: Operand = 0) -> "Code":
+        self.builder.ret(self.word(result).ir)
+        return self
+
+
+def optimised(module: ir.Module, machine: binding.TargetMachine) -> binding.ModuleRef:
+    parsed = binding.parse_assembly(str(module))
+    parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
+    parsed.verify()
+    tuning = binding.create_pipeline_tuning_options(speed_level=1)
+    tuning.loop_vectorization = tuning.slp_vectorization = False
+    passes = binding.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(parsed, passes)
+    return parsed
+
+
+class Program:
+    """A module compiled for this machine, with no instructions beyond the baseline and `features`."""
+
+    def __init__(self, module: ir.Module, features: Sequence[str]) -> None:
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        target = binding.Target.from_triple(binding.get_process_triple())
+        machine = target.create_target_machine(features=",".join(f"+{name}" for name in features), opt=2, jit=True)
+        self._module, self._engine = module, binding.create_mcjit_compiler(optimised(module, machine), machine)
+        self._engine.finalize_object()
+
+    def function(self, name: str) -> Callable[..., int]:
+        """It runs without Python's lock, and keeps this program alive."""
+        kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(self._module.get_global(name).args))
+        function = kind(self._engine.get_function_address(name))
+        function.program = self  # type: ignore[attr-defined]
+        return function

@@ -1,0 +1,156 @@
+"""The one multiplication kernel. `qrex/software/tiling.py` has its algebra.
+
+The seed is a table of pairs (R[q], R[q − 1]), so that a vector of them meets two words of the block at once.
+An address in it stands for a Toeplitz matrix: that of the entry on its diagonal.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from llvmlite import ir
+
+from qrex.software.instructions import InstructionSet
+from qrex.software.native.code import WORD, Code, Program, Value, Variable, words
+from qrex.software.tiling import GRAIN, Job
+
+_PAIR = 16
+
+
+class _Builder:
+    def __init__(self, instructions: InstructionSet) -> None:
+        self.module, self._instructions = ir.Module(), instructions
+        self._lanes, self._vector = instructions.lanes, words(2 * instructions.lanes)
+        self._plain = self._plain_product()
+        self._split = self._split_product()
+
+    def _products(self, code: Code, pairs: Value, x: Value) -> Value:
+        """In each lane, the low words' product plus the high words'."""
+        name = self._instructions.intrinsic
+        if self._instructions.is_arm:
+            halves = (
+                [Value(code, code.builder.extract_element(side.ir, WORD(at))) for side in (pairs, x)] for at in (0, 1)
+            )
+            octets = ir.VectorType(ir.IntType(8), 16)
+            low, high = (code.intrinsic(name, octets, *half).converted("bitcast", self._vector) for half in halves)
+        else:
+            low, high = (
+                code.intrinsic(name, self._vector, pairs, x, code.constant(pick, ir.IntType(8))) for pick in (0, 0x11)
+            )
+        return low ^ high
+
+    def _add(self, code: Code, target: Value, left: Value, right: Value, size: Value) -> None:
+        """Of `size` bytes, rounded up to whole vectors."""
+        with code.loop(0, size, _PAIR * self._lanes) as at:
+            (target + at).store((left + at).load(self._vector) ^ (right + at).load(self._vector))
+
+    def _plain_product(self) -> Code:
+        code = Code(self.module, "plain", 5, inline=True)
+        seed, x, sums, rows, columns = code.arguments
+        starts = range(0, GRAIN, self._lanes)
+        with code.loop(0, rows, GRAIN) as row:
+            totals = [Variable(code.constant(None, self._vector)) for _ in starts]
+            with code.loop(0, columns, 2) as column:
+                both = (x + column * 8).load(words(2)).shuffled([0, 1] * self._lanes)
+                for start, total in zip(starts, totals, strict=True):
+                    pairs = (seed + (row + start - column) * _PAIR).load(self._vector)
+                    total.set(total.get() ^ self._products(code, pairs, both))
+            for start, total in zip(starts, totals, strict=True):
+                (sums + (row + start) * _PAIR).store(total.get())
+        return code.finish()
+
+    def _split_product(self) -> Code:
+        """[A B; C A]·(u, v) = (A(u + v) + (A + B)v, A(u + v) + (A + C)u)."""
+        code = Code(self.module, "split", 6)
+        seed, x, sums, size, leaf, work = code.arguments
+        with code.only_if(size.compared("<=", leaf)):
+            code.call(self._plain, seed, x, sums, size, size)
+            code.finish()
+        half = size >> 1
+        span = half * _PAIR
+        # Two halves of pairs; later, a half of sums and a half of the block.
+        rest = work + span * 2
+        self._add(code, work, seed - span, seed - span * 2, span * 2)
+        code.call(code, work + span, x + half * 8, sums, half, leaf, rest)
+        self._add(code, work, seed - span, seed, span * 2)
+        code.call(code, work + span, x, sums + span, half, leaf, rest)
+        self._add(code, work + span, x, x + half * 8, half * 8)
+        code.call(code, seed, work + span, work, half, leaf, rest)
+        for part in (sums, sums + span):
+            self._add(code, part, part, work, span)
+        return code.finish()
+
+    def blocks(self, job: Job | None) -> None:
+        """Without a `job`, its fields are further arguments. With one they are constants, and the code is tighter."""
+        code = Code(self.module, "blocks", 7 + (0 if job else len(Job._fields)))
+        seed, source, first_bit, count, target, phase, work, *given = code.arguments
+        values = dict(zip(Job._fields, map(code.word, job) if job else given, strict=True))
+        sums = work + ((values["columns"] + 2 * GRAIN + 7) & -8) * 8
+        with code.loop(0, count) as block:
+            start = first_bit + block * values["block_bits"]
+            self._fetch(code, source, start, work, values["head_bits"], values["columns"])
+            diagonal = seed + ((values["head_bits"] - 1) >> 6) * _PAIR
+            code.call(self._plain, diagonal, work, sums, values["plain_rows"], values["columns"])
+            self._tiles(code, diagonal, work, sums, values)
+            self._emit(
+                code, sums, source, start + values["tail_at"], target, phase + block * values["output_bits"], values
+            )
+        code.finish()
+
+    def _fetch(self, code: Code, source: Value, start: Value, x: Value, bits: Value, columns: Value) -> None:
+        """The block's multiplied columns, which end with a whole word and have zeros on both sides."""
+        used = (bits + 63) >> 6
+        padding = used * 64 - bits
+        origin, shift = source + ((start - padding + 64) >> 3) - 8, (start - padding) & 7
+        ones = code.constant([-1] * 2 * self._lanes, self._vector)
+        with code.loop(0, used, 2 * self._lanes) as at:
+            index = code.constant(list(range(2 * self._lanes)), self._vector) + at
+            kept = (ones << padding).where(index.compared("==", 0), ones).where(index.compared("<", used), 0)
+            (x + at * 8).store(_unaligned(origin + at * 8, shift, self._vector) & kept)
+        with code.loop((used + 2 * self._lanes - 1) & -2 * self._lanes, columns, 2 * self._lanes) as at:
+            (x + at * 8).store(code.constant(None, self._vector))
+
+    def _tiles(self, code: Code, seed: Value, x: Value, sums: Value, values: dict[str, Value]) -> None:
+        tile, leaf = values["tile"], values["leaf"]
+        one = sums + values["rows"] * _PAIR
+        with code.loop(values["plain_rows"], values["rows"], tile) as row:
+            total = sums + row * _PAIR
+            code.call(self._split, seed + row * _PAIR, x, total, tile, leaf, one)
+            with code.loop(tile, values["columns"], tile) as column:
+                code.call(
+                    self._split, seed + (row - column) * _PAIR, x + column * 8, one, tile, leaf, one + tile * _PAIR
+                )
+                self._add(code, total, total, one, tile * _PAIR)
+
+    def _emit(
+        self, code: Code, sums: Value, source: Value, tail: Value, target: Value, start: Value, values: dict[str, Value]
+    ) -> None:
+        """Appends the product at bit `start`. What it writes beyond the product's end means nothing."""
+        place, shift = target + (start >> 3), start & 7
+        carried = Variable(place.load(ir.IntType(8)).converted("zext", WORD) & (code.word(1) << shift) - 1)
+        with code.loop(0, (values["output_bits"] + 63) >> 6) as at:
+            word = Variable((sums + at * _PAIR + 8).load() ^ (sums + at * _PAIR + _PAIR).load())
+            with code.only_if(values["tail_at"].compared(">", 0)):
+                word.set(word.get() ^ _unaligned(source + (tail >> 3) + at * 8, tail & 7, WORD))
+            (place + at * 8).store(word.get() << shift | carried.get())
+            carried.set(word.get() >> 1 >> (code.word(63) - shift))
+        (place + ((values["output_bits"] + 63) >> 6) * 8).store(carried.get())
+
+
+def _unaligned(address: Value, shift: Value, kind: ir.Type) -> Value:
+    """Words that begin `shift` bits into a byte."""
+    return address.load(kind) >> shift | (address + 1).load(kind) << (address.code.word(8) - shift)
+
+
+def kernel_module(instructions: InstructionSet, job: Job | None) -> ir.Module:
+    builder = _Builder(instructions)
+    builder.blocks(job)
+    return builder.module
+
+
+@lru_cache(maxsize=16)
+def compiled(instructions: InstructionSet, job: Job | None) -> Callable[..., int]:
+    """blocks(seed, source, first_bit, count, target, phase, work, *job).
+
+    It reads up to `READ_MARGIN` bytes to either side of its blocks, and writes as many beyond their products.
+    """
+    return Program(kernel_module(instructions, job), instructions.features).function("blocks")

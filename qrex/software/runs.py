@@ -1,0 +1,68 @@
+"""Where blocks lie in a packed stream, for the carry-less kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qrex.model.bits import Bits, unpack
+from qrex.model.exact import ceil_div
+from qrex.model.sizing import Shape
+from qrex.software.tiling import READ_MARGIN, Job
+
+
+@dataclass(frozen=True)
+class Run:
+    """Blocks of one shape in a row. Places are in bits from the start of the input, and of the output."""
+
+    shape: Shape
+    job: Job
+    count: int
+    start: int
+    output_start: int
+
+    @property
+    def end(self) -> int:
+        return self.start + self.count * self.shape.columns
+
+    @property
+    def output_end(self) -> int:
+        return self.output_start + self.count * self.job.output_bits
+
+    def part(self, first: int, end: int) -> "Run":
+        start, output_start = self.start + first * self.shape.columns, self.output_start + first * self.job.output_bits
+        return Run(self.shape, self.job, end - first, start, output_start)
+
+
+class Window:
+    """A chunk and what was left before it, joined only where a run needs that."""
+
+    def __init__(self, left: bytes, data: bytes, first_byte: int) -> None:
+        self._left, self._data, self._first = left, data, first_byte
+        self._address = np.frombuffer(data, np.uint8).ctypes.data
+        #: The bits that the kernel can read in place.
+        self.inside = range(
+            8 * (first_byte + len(left) + READ_MARGIN), 8 * (first_byte + len(left) + len(data) - READ_MARGIN)
+        )
+
+    def octets(self, start: int, end: int) -> bytes:
+        """Those that hold these bits."""
+        low, high, split = start // 8 - self._first, ceil_div(end, 8) - self._first, len(self._left)
+        return self._left[low:high] + self._data[max(0, low - split) : max(0, high - split)]
+
+    def bits(self, start: int, count: int) -> Bits:
+        return unpack(self.octets(start, start + count))[start % 8 :][:count]
+
+    def readable(self, start: int, end: int) -> tuple[object, int]:
+        """What must be kept alive, and the address of the byte that holds bit `start`."""
+        if self.inside.start <= start and end <= self.inside.stop:
+            return self._data, self._address + start // 8 - self._first - len(self._left)
+        padded = np.frombuffer(b"".join((bytes(READ_MARGIN), self.octets(start, end), bytes(READ_MARGIN))), np.uint8)
+        return padded, padded.ctypes.data + READ_MARGIN
+
+
+def block_of(runs: list[Run], index: int) -> Run:
+    for run in runs:
+        if index < run.count:
+            break
+        index -= run.count
+    return run.part(index, index + 1)

@@ -1,0 +1,205 @@
+"""Every kernel that this machine can run, against the golden model."""
+
+import os
+import select
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from llvmlite import binding
+
+from qrex import Design
+from qrex.design.seeds import public_seed
+from qrex.errors import CheckFailed
+from qrex.model.bits import from_samples, pack, pack_padded, unpack
+from qrex.model.golden import BlockExtractor
+from qrex.software import carryless, catalog
+from qrex.software.catalog import Machine
+from qrex.software.instructions import INSTRUCTION_SETS, runnable
+from qrex.software.native import multiply
+from qrex.software.native.code import optimised
+from qrex.software.tiling import Job
+
+NATIVE = [entry.name for entry in runnable()[0]]
+every_kernel = pytest.mark.parametrize("kernel", [*NATIVE, "numpy"])
+every_native = pytest.mark.parametrize("kernel", NATIVE)
+GADGETS = st.sampled_from(["toeplitz", "modified"])
+QREX = [sys.executable, "-m", "qrex.cli"]
+
+
+@pytest.fixture(autouse=True)
+def threads_for_any_work(monkeypatch):
+    monkeypatch.setattr(carryless, "_CELLS_A_THREAD", 1)
+
+
+def seed_of(design):
+    return unpack(public_seed("kernels", design.seed_bits))[: design.seed_bits]
+
+
+def hashed(design, data, kernel, chunk=1 << 30, threads=1, cut=0):
+    found = Machine.of(kernel, threads).kernel(design, seed_of(design))
+    chunks = [data[at : at + chunk] for at in range(0, len(data), chunk)]
+    return b"".join(found.feed(part, 8 * len(part) - cut * (at == len(chunks))) for at, part in enumerate(chunks, 1))
+
+
+def golden(design, data, cut=0):
+    return pack(BlockExtractor(design.sizes, seed_of(design)).feed(unpack(data)[: 8 * len(data) - cut]))
+
+
+def noise(size):
+    return np.random.default_rng(size).bytes(size)
+
+
+@every_kernel
+@settings(max_examples=25)
+@given(st.integers(1, 700), st.integers(1, 900), GADGETS, st.integers(1, 3000), st.integers(1, 5), st.integers(0, 7))
+def test_any_shape_chunking_and_threads(kernel, rows, more, gadget, chunk, threads, cut):
+    design, data = Design(matrix=(rows, rows + more), gadget=gadget), noise(2000 + rows)
+    assert hashed(design, data, kernel, chunk, threads, cut) == golden(design, data, cut)
+
+
+@every_native
+@settings(max_examples=6)
+@given(st.integers(2000, 11_000), st.integers(2000, 9000), GADGETS, st.integers(1000, 9000))
+def test_split_blocks(kernel, rows, more, gadget, chunk):
+    design = Design(matrix=(rows, rows + more), gadget=gadget)
+    data = noise(design.columns // 2)
+    assert hashed(design, data, kernel, chunk, 2) == golden(design, data)
+
+
+@every_native
+@pytest.mark.parametrize("matrix", ["16384x32768", "100003x250001", "300000x310001"])
+@pytest.mark.parametrize("gadget", ["toeplitz", "modified"])
+def test_deep_splits_agree_with_the_fft(kernel, matrix, gadget):
+    design = Design(matrix=matrix, gadget=gadget)
+    assert Job.of(design.sizes.first, range(design.rows)).tile
+    data = noise(design.columns // 3)
+    assert hashed(design, data, kernel, 50_000, 3) == hashed(design, data, "numpy")
+
+
+@every_kernel
+@settings(max_examples=25)
+@given(
+    st.integers(3, 16),
+    st.integers(1, 40),
+    GADGETS,
+    st.sampled_from(["paper", "tight"]),
+    st.integers(1, 9000),
+    st.integers(1, 4),
+)
+def test_growing_blocks(kernel, bits, growth, gadget, sizing, chunk, threads):
+    options = {
+        "extractor": "neq",
+        "growth": growth,
+        "gadget": gadget,
+        "sizing": sizing,
+        "block_samples": 60 + 20 * growth,
+    }
+    design, data = Design(sample_bits=bits, min_entropy=bits - 1, epsilon="2^-4", **options), noise(9000)
+    assert hashed(design, data, kernel, chunk, threads) == golden(design, data)
+
+
+@every_native
+def test_the_budget_ends_the_output(kernel):
+    design = Design.paper(samples=31 * 50, block_samples=31)
+    assert hashed(design, noise(9000), kernel, 700, 2) == golden(design, noise(9000))
+
+
+@every_native
+@settings(max_examples=15)
+@given(st.integers(7, 17), st.integers(0, 700), st.sampled_from(["<i2", "<u2", "<i8"]))
+def test_native_loops(kernel, bits, count, dtype):
+    loops = Machine.of(kernel).loops(bits)
+    codes = np.frombuffer(noise(2 * count), "<i2").astype(dtype)
+    packed = pack_padded(from_samples(codes, bits))
+    assert loops.pack(codes) == packed
+    assert np.array_equal(loops.unpack(packed)[:count], codes.astype(int) % 2**bits)
+    octets = np.frombuffer(packed, np.uint8) | 0xFC
+    assert np.array_equal(loops.find(octets, 0xFD), np.flatnonzero(octets == 0xFD))
+
+
+@pytest.fixture
+def plant_in_kernel(plant):
+    multiply.compiled.cache_clear()
+    yield lambda *change: plant(multiply._Builder, *change)
+    multiply.compiled.cache_clear()
+
+
+@every_native
+@pytest.mark.parametrize(
+    ("options", "fault"),
+    [
+        ({}, ("_products", "low ^ high", "low | high")),
+        ({"extractor": "neq"}, ("_fetch", "ones << padding", "ones")),
+        ({"gadget": "modified"}, ("_emit", "tail & 7", "tail & 6")),
+        ({"block_samples": 3000}, ("_split_product", "seed - span * 2", "seed - span * 2 + 16")),
+    ],
+)
+def test_a_planted_fault_is_caught_at_start_up(kernel, options, fault, plant_in_kernel):
+    plant_in_kernel(*fault)
+    with pytest.raises(CheckFailed, match="disagrees with the golden model"):
+        hashed(Design.paper(**options), b"", kernel)
+
+
+@every_native
+def test_a_fault_that_comes_later_leaves_no_file(kernel, qrex, plant_in_kernel):
+    plant_in_kernel("blocks", 'block * values["block_bits"]', 'block * values["block_bits"] + (block >> 5)')
+    Path("raw.bin").write_bytes(noise(500_000))
+    assert qrex("seed --preset paper -o seed.bin").code == 0
+    run = qrex(f"extract raw.bin --preset paper --seed seed.bin -o out.bin --kernel {kernel}")
+    assert (run.code, "disagrees" in run.err, Path("out.bin").exists()) == (1, True, False)
+
+
+def test_the_arm_kernel_compiles_to_pmull():
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    arm = INSTRUCTION_SETS["pmull"]
+    target = binding.Target.from_triple("aarch64-unknown-linux-gnu")
+    machine = target.create_target_machine(features=",".join(f"+{name}" for name in arm.features))
+    assert "\tpmull" in machine.emit_assembly(optimised(multiply.kernel_module(arm, None), machine))
+
+
+def test_without_the_instructions_numpy_runs_and_says_so(qrex, monkeypatch):
+    Path("raw.bin").write_bytes(noise(5000))
+    assert qrex("seed --preset paper -o seed.bin").code == 0
+    line = "extract raw.bin --preset paper --seed seed.bin --json -o"
+    assert qrex(f"{line} fast.bin").json["kernel"] == [*NATIVE, "numpy"][0]
+    monkeypatch.setattr(catalog, "runnable", lambda: ([], "llvmlite is missing"))
+    run = qrex(f"{line} slow.bin")
+    assert (run.json["kernel"], "llvmlite is missing" in run.err) == ("numpy", True)
+    assert Path("slow.bin").read_bytes() == Path("fast.bin").read_bytes()
+    assert qrex(f"{line} x.bin --kernel sse").code == 2
+
+
+def test_other_commands_do_not_load_the_compiler():
+    code = "import sys, qrex.cli.main as m; m.main(['sim', '--matrix', '4x8']); sys.exit('llvmlite' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("layout", ["packed", "i16le"])
+def test_output_leaves_a_slow_pipe_as_its_blocks_complete(layout, tmp_path):
+    design, data = Design(matrix="256x512"), noise(64 * 5)
+    (tmp_path / "seed.bin").write_bytes(pack_padded(seed_of(design)))
+    line = [*QREX, *f"extract - --matrix 256x512 --seed seed.bin -o - --format {layout}".split()]
+    with subprocess.Popen(line, cwd=tmp_path, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
+        output = b""
+        for at in range(0, len(data), 64):
+            process.stdin.write(data[at : at + 64])
+            assert select.select([process.stdout], [], [], 60)[0]
+            output += os.read(process.stdout.fileno(), 32)
+        process.communicate()
+    assert output == golden(design, data)
+
+
+def test_a_progress_bar_shows_on_a_terminal_only(qrex, monkeypatch):
+    monkeypatch.setattr("qrex.cli.flow._BAR_DELAY_SECONDS", 0)
+    Path("raw.bin").write_bytes(noise(5000))
+    assert qrex("seed --preset paper -o seed.bin").code == 0
+    line = "extract raw.bin --preset paper --seed seed.bin -o out.bin"
+    assert "B/s" not in qrex(line).err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "B/s" in qrex(line).err
