@@ -28,9 +28,31 @@ CORES = {
     "fixed × max, modified": f"{_FIXED} --lanes max --gadget modified",
     "lutram × 1, 3 × the cells": "--lanes 1 --engine lutram --matrix 289x859",
     "lutram × 1, 10 × the cells": "--lanes 1 --engine lutram --matrix 528x1569",
-    "folded 1024×2048, 128 bits": "--matrix 1024x2048 --in-width 128",
+    "folded 1024×2048, 128 bits": "--matrix 1024x2048 --in-width 128 --engine array",
+    "lutram × 9 on XCZU28DR": "--device xczu28dr",
+    "ring 1438×7280, 80 bits, on XCZU28DR": "--matrix 1438x7280 --in-width 80 --out-width 32 --device xczu28dr",
     "lutram × 1 on ECP5-85": "--lanes 1 --device ecp5-85",
 }
+#: A matrix and its buses, and the most LUTs that each gadget may take.
+_LIMITS = {
+    ("1404x2730", 14, 32): (5_500, 4_500),
+    ("1438x7280", 80, 32): (18_000, 16_000),
+    ("1024x2048", 128, 64): (14_500, 9_000),
+    ("1527x2600", 130, 128): (24_000, 12_000),
+    ("1626x3072", 384, 256): (45_000, 28_000),
+    ("4096x8192", 128, 64): (50_000, 30_000),
+}
+INSTRUMENTS = {
+    f"{matrix.replace('x', '×')}, {taken} to {given} bits{', modified' * (gadget == 'modified')}": (
+        f"--matrix {matrix} --in-width {taken} --out-width {given} --gadget {gadget}",
+        most,
+    )
+    for (matrix, taken, given), limits in _LIMITS.items()
+    for gadget, most in zip(("toeplitz", "modified"), limits, strict=True)
+}
+_README = "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y --device xc7z020 --dma --slot-align right"
+WHOLE_INSTRUMENT = "whole instrument core"
+_WHOLE = f"{_README} --health --overflow drop --input-clock-mhz 125"
 _WATCHED = "--sample-bits 12 --min-entropy 7 --matrix 24x384 --health"
 ROUTE_SEEDS = "1 2"
 ENGINES = ("array", "lutram", "bram", "auto", "fixed")
@@ -62,8 +84,8 @@ def fullest(directory: Path) -> dict[str, Any]:
     }
 
 
-def main_job(directory: Path) -> dict[str, Any]:
-    built = qrex("build", directory)
+def main_job(options: str, directory: Path) -> dict[str, Any]:
+    built = qrex(f"build {options}", directory)
     return {**built.figures, "seconds": built.seconds, "megabytes": built.megabytes}
 
 
@@ -94,7 +116,13 @@ def noise_monitor(directory: Path) -> dict[str, Any]:
 
 
 JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
-    "main job": main_job,
+    "main job": partial(main_job, ""),
+    "README's example": partial(main_job, _README),
+    WHOLE_INSTRUMENT: lambda directory: qrex(f"synth {_WHOLE}", directory).figures,
+    f"{WHOLE_INSTRUMENT}, routed": lambda directory: (
+        qrex(f"synth {_WHOLE} --device ecp5-85 --route-seeds 1 2 3", directory).figures
+    ),
+    **{name: partial(core, options) for name, (options, _) in INSTRUMENTS.items()},
     "self-test": self_test,
     "ULX3S": ulx3s,
     "fullest": fullest,

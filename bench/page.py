@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import software
-from hardware import CORES, ENGINES
+from hardware import CORES, ENGINES, INSTRUMENTS, WHOLE_INSTRUMENT
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from targets import missed
 
 #: Nine lanes of 2 × 82,832 gates, at the five gates a LUT that the paper assumes.
 _PAPER_LUTS = 9 * 2 * 82_832 // 5
@@ -49,6 +50,33 @@ def _cores(results: dict[str, Any]) -> str:
     )
 
 
+def _instruments(results: dict[str, Any]) -> str:
+    rows = [
+        [
+            name,
+            most,
+            *(core[key] for key in ("luts", "lutram_luts")),
+            f"{core['bram36']:g}",
+            *(core[key] for key in ("ffs", "lut_levels")),
+            f"**{_cells_per_lut(core):.1f}**",
+            f"{core['output_gbps']:,.2f}",
+            core["seed_load_clocks"],
+            f"{core['estimated_luts'] / core['luts'] - 1:+.1%}",
+            f"{core['generate_seconds']:.0f} s, {core['generate_megabytes']:.0f} MB",
+        ]
+        for name, most, core in ((name, most, results[name]) for name, (_, most) in INSTRUMENTS.items())
+    ]
+    return _table(
+        "Core | Target | LUTs | of them RAM | RAMB36 | Flip-flops | Levels | Cells / LUT / clock | Gb/s out "
+        "| Clocks to load a seed | `plan` error | Generate",
+        rows,
+    )
+
+
+def _misses(results: dict[str, Any]) -> str:
+    return "\n".join(f"- **Missed:** {target}." for target in missed(results)) or "Every target is met."
+
+
 def _fullest(results: dict[str, Any]) -> str:
     rows = [
         [gadget, *(f"{plans[engine]['lanes']} ({plans[engine]['output_gbps']:,.0f} Gb/s)" for engine in ENGINES)]
@@ -60,8 +88,14 @@ def _fullest(results: dict[str, Any]) -> str:
 def _builds(results: dict[str, Any]) -> str:
     job, routed, board, top = (results[name] for name in ("main job", "lutram × 1 on ECP5-85", "ULX3S", "self-test"))
     seeds = ", ".join(f"{mhz} MHz with seed {seed}" for seed, mhz in routed["fmax_mhz_by_seed"].items())
-    path = routed["critical_path"]
+    path, example, whole = routed["critical_path"], results["README's example"], results[WHOLE_INSTRUMENT]
+    on_ecp5 = results[f"{WHOLE_INSTRUMENT}, routed"]
     return (
+        f"- The README's example, synthesized: {example['luts']:,} LUTs. `qrex build` takes {example['seconds']:.0f} s "
+        f"for it, and simulates {example['blocks']} blocks with {example['backend']}.\n"
+        f"- The same with health tests, dropping and a second clock: {whole['luts']:,} LUTs in {whole['lut_levels']} "
+        f"levels, synthesized. On the ECP5-85, speed grade {on_ecp5['speed_grade']}, it takes {on_ecp5['luts']:,} LUTs "
+        f"and routes at {', '.join(map(str, on_ecp5['fmax_mhz_by_seed'].values()))} MHz with three seeds.\n"
         f"- One 167×496 lane as a whole core on the ECP5-85, speed grade {routed['speed_grade']}, routed: {seeds}. "
         f"The best run's critical path is {path['logic_ns']} ns of logic and {path['routing_ns']} ns of routing.\n"
         f"- The ULX3S's UART design, speed grade {board['speed_grade']}, seed 1, routed: {board['fmax_mhz']} MHz "
@@ -72,7 +106,8 @@ def _builds(results: dict[str, Any]) -> str:
         f"core sustains {job['bits_per_clock']:,.0f} bits a clock, simulated.\n"
         "- The noise monitor's LUTs for a channel, synthesized, by device and samples a clock: "
         f"{'; '.join(f'{name}: {luts}' for name, luts in results['noise monitor'].items())}.\n"
-        f"- `qrex plan` takes {max(results[name]['plan_seconds'] for name in CORES):.1f} s at most for the cores above."
+        f"- `qrex plan` takes {max(results[name]['plan_seconds'] for name in CORES | INSTRUMENTS):.1f} s at most for "
+        "the cores above."
     )
 
 
@@ -80,15 +115,33 @@ def _software(results: dict[str, Any]) -> str:
     rows = [
         [
             name,
-            f"{run['gbps']:.3g}",
-            f"{run['median_gbps']:.3g}",
+            f"**{run['gbps']:.3g}**",
+            f"{run['numpy_gbps']:.3g}",
+            f"{run['gbps'] / run['numpy_gbps']:.1f} ({gain})",
+            *(
+                f"{run['peers'][peer]:.2g}" if peer in run["peers"] else "–"
+                for peer in ("randextract", "cryptomite", "gf2x")
+            ),
+            f"{run['reading_gbps']:.0f}",
             f"{run['megabytes']:.0f} MB",
-            f"{run['randextract_gbps']:.2g}",
-            f"{run['gbps'] / run['randextract_gbps']:,.1f}",
         ]
-        for name, run in ((name, results[name]) for name in software.JOBS)
+        for name, gain, run in ((name, gain, results[name]) for name, gain in software.GAINS.items())
     ]
-    return _table("Job | Gb/s in, best | median | Peak memory | randextract, Gb/s in | Ratio", rows)
+    kernel, limits = results[next(iter(software.GAINS))]["kernel"], results["software limits"]
+    header = (
+        f"Job | `{kernel}` | `numpy` | Gain (target) | randextract | cryptomite | gf2x | Reading alone | Peak memory"
+    )
+    words = "; ".join(f"{name} {gbps:.1f}" for name, gbps in results["software words"].items())
+    fast, slow = limits["longest, auto"], limits["longest, numpy"]
+    return (
+        f"{_table(header, rows)}\n\n"
+        f"- 14-bit samples at 1404×2730 with the guard on, in Gb/s of their own bits: {words}.\n"
+        f"- Loading, compiling and checking the kernel adds {limits['start_up_seconds']:.2f} s to start-up.\n"
+        f"- The first three jobs take {max(limits['piped_megabytes'].values()):.0f} MB at most, at 1 GB and at 10 GB "
+        "from a pipe.\n"
+        f"- One block of 2^26 bits takes {fast['seconds']:.1f} s and {fast['megabytes']:,.0f} MB; with NumPy, "
+        f"{slow['seconds']:.1f} s and {slow['megabytes']:,.0f} MB."
+    )
 
 
 def _tables(results: dict[str, Any]) -> str:
@@ -101,7 +154,7 @@ def _plot(results: dict[str, Any], path: Path) -> None:
     rates, growth = figure.subplots(1, 2, width_ratios=(3, 2))
     points = {"the paper's estimate": (_PAPER_LUTS, _PAPER_GBPS)}
     for name in CORES:
-        if results[name]["lanes"] > 1 and "modified" not in name:
+        if results[name]["lanes"] > 1 and "modified" not in name and " on " not in name:
             points[name] = (results[name]["luts"], results[name]["output_gbps"])
     for index, (name, (luts, gbps)) in enumerate(points.items()):
         rates.plot(luts / 1000, gbps, "o" if index else "x", color="#1f6592" if index else "#b4551d")
@@ -136,7 +189,7 @@ def _plot(results: dict[str, Any], path: Path) -> None:
 def write_page(results: dict[str, Any], docs: Path) -> None:
     page = docs / "performance.md"
     text = page.read_text(encoding="utf-8")
-    for section in (_cores, _fullest, _builds, _software, _tables):
+    for section in (_misses, _instruments, _cores, _fullest, _builds, _software, _tables):
         name = section.__name__.strip("_")
         before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", text, maxsplit=1)
         text = f"{before}{section(results)}\n{after}"

@@ -38,7 +38,7 @@ def _cryptomite(block: Bits, seed: Bits, rows: int) -> Bits:
 
 def _gf2x(library: str) -> Gadget:
     multiply = ctypes.CDLL(library).gf2x_mul
-    multiply.argtypes = [ctypes.c_void_p, *[ctypes.c_void_p, ctypes.c_ulong] * 2]
+    multiply.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ulong, ctypes.c_void_p, ctypes.c_ulong]
 
     def gadget(block: Bits, seed: Bits, rows: int) -> Bits:
         a, b = (np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little") for bits in (seed[::-1], block))

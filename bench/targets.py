@@ -1,13 +1,15 @@
 """The targets that the benchmark holds qrex to."""
 
+from statistics import median
 from typing import Any
 
-from hardware import CORES
+from hardware import CORES, INSTRUMENTS, WHOLE_INSTRUMENT
+from software import GAINS
 
 
 def missed(results: dict[str, Any]) -> list[str]:
     default, thirty, job = results["lutram × 9 (default)"], results["auto × 30"], results["main job"]
-    small, large = results["Algorithm 1, 100 MB"], results["Algorithm 1, 1 GB"]
+    limits, words = results["software limits"], results["software words"]
     at_most = {
         "the default core's LUTs": (default["luts"], 66_000),
         "the default core's block RAM": (default["bram36"], 0),
@@ -24,9 +26,17 @@ def missed(results: dict[str, Any]) -> list[str]:
         "megabytes of the main job": (job["megabytes"], 4_000),
         "seconds to the ULX3S bitstream": (results["ULX3S"]["seconds"], 600),
         "the self-test's LUTs": (results["self-test"]["luts"], 298_600),
-        "megabytes of Algorithm 1": (max(small["megabytes"], large["megabytes"]), 200),
+        "megabytes of Algorithm 1 from a pipe": (max(limits["piped_megabytes"].values()), 300),
+        "seconds that the native kernel adds to start-up": (limits["start_up_seconds"], 0.5),
+        "megabytes for a block of 2^26 bits": (limits["longest, auto"]["megabytes"], 1_000),
+        "seconds for a block of 2^26 bits": (limits["longest, auto"]["seconds"], limits["longest, numpy"]["seconds"]),
+        "seconds to build the README's example": (results["README's example"]["seconds"], 300),
+        "LUT levels of a whole instrument core": (results[WHOLE_INSTRUMENT]["lut_levels"], 3),
     }
-    for name in CORES:
+    for name, (_, most) in INSTRUMENTS.items():
+        at_most[f"LUTs of {name}"] = (results[name]["luts"], most)
+        at_most[f"block RAM of {name}"] = (results[name]["bram36"], 4 + most // 300)
+    for name in CORES | INSTRUMENTS:
         core = results[name]
         at_most[f"LUT levels of {name}"] = (core["lut_levels"], 2)
         at_most[f"error of plan for {name}"] = (abs(core["estimated_luts"] / core["luts"] - 1), 0.1)
@@ -38,11 +48,15 @@ def missed(results: dict[str, Any]) -> list[str]:
         "MHz on the ECP5-85": (results["lutram × 1 on ECP5-85"]["fmax_mhz"], 200),
         "MHz on the ULX3S": (results["ULX3S"]["fmax_mhz"], 100),
         "the self-test's LUTs, against the bare core's": (results["self-test"]["luts"], default["luts"]),
-        "Gb/s of Algorithm 1 over 1 GB": (large["gbps"], 1.5),
-        "Algorithm 1 against randextract": (large["gbps"] / large["randextract_gbps"], 500),
+        "median MHz of a whole instrument core": (
+            median(results[f"{WHOLE_INSTRUMENT}, routed"]["fmax_mhz_by_seed"].values()),
+            200,
+        ),
+        "blocks simulated for the README's example": (results["README's example"]["blocks"], 16),
+        "Gb/s of i16le words with health tests": (words["i16le with health tests"], words["packed"] / 2),
     }
-    for name in ("Algorithm 2, 100 MB", "One block of 10^6 bits"):
-        at_least[f"{name} against randextract"] = (results[name]["gbps"] / results[name]["randextract_gbps"], 1)
+    for name, gain in GAINS.items():
+        at_least[f"{name} against the NumPy kernel"] = (results[name]["gbps"] / results[name]["numpy_gbps"], gain)
     for name, rates in results["tables"].items():
         at_least[f"MB/s of a CSV with {name}"] = (rates["qrex"], rates["loadtxt"])
     return [

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from amaranth.build import Platform
+from amaranth.build import Attrs, Pins, Platform, Resource
 from amaranth.lib import io
 from amaranth_boards.arty_a7 import ArtyA7_35Platform, ArtyA7_100Platform
 from amaranth_boards.genesys2 import Genesys2Platform
@@ -42,8 +42,12 @@ class Board:
     pll_mhz: Fraction | None = None
     #: The first is the default.
     tops: tuple[str, ...] = ("selftest",)
-    #: The configuration bank's voltage, where the platform states it.
+    #: The configuration bank's voltage, where the board's documents state it.
     config_volts: str | None = None
+    #: The resource that resets the design, where the platform names none.
+    button: str | None = None
+    #: Vivado's name for the part, where the platform's is wrong.
+    true_part: str | None = None
 
     @property
     def clock_mhz(self) -> Fraction:
@@ -52,13 +56,12 @@ class Board:
     @property
     def part(self) -> str:
         platform = self.platform()
-        return f"{platform.device}{platform.package}-{platform.speed}"
+        return self.true_part or f"{platform.device}{platform.package}-{platform.speed}"
 
     def pins(self, top: str) -> list[Pin]:
         platform = self.platform()
         pins = _pins("clock", platform.request(platform.default_clk, dir="-"), is_input=True)
-        if platform.default_rst:
-            pins += _pins("button", platform.request(platform.default_rst, dir="-"), is_input=True)
+        pins += _pins("button", platform.request(self.button or platform.default_rst, dir="-"), is_input=True)
         for index in range(LEDS):
             pins += _pins(f"led{index}", platform.request("led", index, dir="-"), is_input=False)
         if top == "uart":
@@ -67,17 +70,29 @@ class Board:
         return pins
 
 
+class _KC705(KC705Platform):
+    """With the CPU_RST button."""
+
+    default_rst = "rst"
+    resources = (*KC705Platform.resources, Resource("rst", 0, Pins("AB7", dir="i"), Attrs(IOSTANDARD="LVCMOS15")))
+
+
 _BOTH = ("selftest", "uart")
 BOARDS = {
     "ypcb-00338-1p1": Board(platform=YPCB003381P1Platform, device="xc7k480t", oscillator_mhz=Fraction(200)),
     # The platform rounds this oscillator's 156.25 MHz down, which would loosen the constraint.
-    "kc705": Board(platform=KC705Platform, device="xc7k325t", oscillator_mhz=Fraction("156.25")),
+    "kc705": Board(platform=_KC705, device="xc7k325t", oscillator_mhz=Fraction("156.25"), config_volts="2.5"),
     "genesys2": Board(platform=Genesys2Platform, device="xc7k325t", oscillator_mhz=Fraction(200), config_volts="3.3"),
     "arty-a7-35": Board(
         platform=ArtyA7_35Platform, device="xc7a35t", oscillator_mhz=Fraction(100), tops=_BOTH, config_volts="3.3"
     ),
     "arty-a7-100": Board(
-        platform=ArtyA7_100Platform, device="xc7a100t", oscillator_mhz=Fraction(100), tops=_BOTH, config_volts="3.3"
+        platform=ArtyA7_100Platform,
+        device="xc7a100t",
+        oscillator_mhz=Fraction(100),
+        tops=_BOTH,
+        config_volts="3.3",
+        true_part="xc7a100tcsg324-1",
     ),
     "ulx3s-85f": Board(
         platform=ULX3S_85F_Platform,
@@ -85,5 +100,6 @@ BOARDS = {
         oscillator_mhz=Fraction(25),
         pll_mhz=Fraction(100),
         tops=_BOTH[::-1],
+        button="button_fire",
     ),
 }

@@ -30,7 +30,7 @@ def project_files(board: Board, top: str, design: Design) -> dict[str, str]:
     """`design` comes from `design_for`."""
     name, pins = top_name(design), board.pins(top)
     values: dict[str, Any] = {"name": name, "board": board, "pins": {pin.port: pin for pin in pins}}
-    values |= {"vivado": not design.target.family.router, "vco_mhz": _VCO_MHZ}
+    values |= {"vivado": design.target.family.constraints == "xdc", "vco_mhz": _VCO_MHZ}
     logic = to_verilog(BoardTop(design, top), name, "logic")
     files = {
         f"{name}.v": render(_TEMPLATES, "top.v", **values, top=top) + logic,

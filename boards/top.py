@@ -27,9 +27,11 @@ def design_for(board: Board, top: str, design: Design) -> Design:
         or design.input_clock_mhz
         or design.overflow == "drop"
         or design.decimation > 1
+        or design.slot_bits
     ):
         raise QrexError(
-            "a board's top level takes Algorithm 1 without health tests, registers, dropping, decimation or a second "
+            "a board's top level takes Algorithm 1 without health tests, registers, dropping, decimation, slots or a "
+            "second "
             "clock"
         )
     design = design.replace(device=board.device, clock_mhz=board.clock_mhz, out_width=None, packet_words=None)

@@ -1,6 +1,6 @@
 """The extractor core: a gate, health tests and an engine in a row, and the sequencer that commands them."""
 
-from amaranth.hdl import Module, Mux, ResetInserter, Value
+from amaranth.hdl import Cat, Module, Mux, ResetInserter, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -24,7 +24,7 @@ from qrex.plan.status import status_ports
 def _signature(architecture: Architecture) -> dict[str, wiring.Member]:
     design = architecture.design
     members = {
-        "raw": In(stream.Signature(architecture.bus_width)),  # the source's bits
+        "raw": In(stream.Signature(architecture.port_width)),  # the source's bits
         "out": Out(stream.Signature(architecture.out_width)),  # extracted bits
         "admitted": Out(1),  # one clock for each beat that will be hashed
         **{name: Out(width) for name, width in status_ports(design).items()},
@@ -122,11 +122,20 @@ class Core(wiring.Component):
             m.d.comb += self.last.eq(cycle(m, design.packet_words, self.out.valid & self.out.ready, "packet")[1])
         return m
 
+    def _samples(self, m: Module) -> stream.Interface:
+        """The input without the slots' padding."""
+        design, samples = self.design, stream.Signature(self.architecture.bus_width).create()
+        bits = self.raw.payload
+        if design.slot > design.sample_bits:
+            bits = Cat(bits[at : at + design.sample_bits] for at in range(design.slot_offset, len(bits), design.slot))
+        m.d.comb += [samples.payload.eq(bits), samples.valid.eq(self.raw.valid), self.raw.ready.eq(samples.ready)]
+        return samples
+
     def _join_input(self, m: Module, gate: Gate) -> Value:
         """Returns whether all later input is sure to miss the present seed."""
         design, sequencer = self.design, self.sequencer
         raw, permit, room, closed, done = (
-            wiring.flipped(self.raw),
+            self._samples(m),
             sequencer.listen,
             self._engine.room,
             gate.shut,
@@ -134,7 +143,8 @@ class Core(wiring.Component):
         )
         if design.input_clock_mhz:
             drops = design.overflow == "drop"
-            m.submodules.crossing = crossing = Crossing(
+            # The constraints find it by this name.
+            m.submodules[f"{design.name}_crossing"] = crossing = Crossing(
                 self.architecture.bus_width, drops=drops, patience=self.architecture.source_patience
             )
             wiring.connect(m, raw, crossing.i)

@@ -69,6 +69,7 @@ def _joined(parts: list[Bits]) -> Bits:
 class Stimulus:
     """Offers queue up and go on in the background, so that streams can overlap. Methods chain."""
 
+    #: Of samples; a backend adds the padding of any slots.
     in_width: int
     steps: list[tuple[Op, int]] = field(default_factory=list)
     seed_words: list[int] = field(default_factory=list, repr=False)

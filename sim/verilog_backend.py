@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from qrex.design.stand_in import in_slots
 from qrex.files import write_files
 from qrex.model.bits import Bits
 from qrex.plan.registers import OFFSETS
@@ -48,7 +49,7 @@ def run(simulator: str, export: Export, stimulus: Stimulus, timing: Timing) -> l
     inputs = {
         "steps.hex": "".join(f"{op << 32 | argument:010x}\n" for op, argument in stimulus.program),
         "seeds.hex": "".join(f"{word | (on_bus and design.control) << 32:09x}\n" for word, on_bus in seeds) + "0\n",
-        "data.hex": _hex_lines(stimulus.data_bits, stimulus.in_width),
+        "data.hex": _hex_lines(in_slots(design, stimulus.data_bits), export.manifest["in_width"]),
     }
     with tempfile.TemporaryDirectory(prefix="qrex-") as scratch:
         directory = Path(scratch)

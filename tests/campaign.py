@@ -11,6 +11,7 @@ from scenarios import Script, design_of
 from qrex import QrexError
 from qrex.model.bits import from_samples
 from qrex.plan.datapaths.catalog import architecture_of
+from qrex.plan.datapaths.ring import Ring
 from qrex.plan.status import State
 from qrex.sim.harness import cosimulate
 from qrex.sim.scoreboard import status_of
@@ -30,7 +31,8 @@ def random_design(dice):
     while True:
         options = dice.choice(
             [
-                {**EQUAL, "in_width": dice.choice([16, 22, 32, 48])},
+                {**EQUAL, "in_width": dice.choice([16, 22, 32, 48]), "engine": "array"},
+                {**EQUAL, "in_width": dice.choice([8, 16, 22]), "engine": "ring"},
                 {**EQUAL, "lanes": dice.choice([1, 2]), "engine": dice.choice(["array", "lutram", "fixed"])},
                 {**EQUAL, "lanes": dice.choice([2, 3]), "in_width": dice.choice([32, 46, 64, 100, 128])},
                 {**EQUAL, "engine": dice.choice(["lutram", "fixed", "lutram:1,array:1"]), "in_width": 40},
@@ -85,6 +87,8 @@ class Campaign(Script):
         )
         self.clocks_a_word = float(design.clock_mhz / min(design.clock_mhz, design.source_mhz))
         tables = max(len(plan.leaves) * 2**plan.group * (plan.leaf_kind == "lutram") for plan, _ in architecture.groups)
+        if isinstance(architecture, Ring):
+            tables = architecture.ring.loader.clocks
         #: The longest that the core takes to be done with a disturbance, unless it waits for a stream.
         self.reach = 2 * architecture.latency + tables + 40
 

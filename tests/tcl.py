@@ -18,14 +18,17 @@ COMMANDS = {
     "get_timing_paths": ["-setup", "-hold", "-max_paths"],
     "get_property": [],
     "get_ports": [],
-    "get_clocks": ["-of_objects"],
+    "get_cells": ["-hierarchical", "-filter"],
+    "set_input_delay": ["-clock"],
+    "set_output_delay": ["-clock"],
+    "set_false_path": ["-hold", "-from", "-to"],
     "current_design": [],
     "create_clock": ["-name", "-period"],
     "set_max_delay": ["-datapath_only", "-from", "-to"],
     "set_property": [],
 }
 #: From the properties reference (UG912).
-PROPERTIES = {"PACKAGE_PIN", "IOSTANDARD", "CFGBVS", "CONFIG_VOLTAGE", "SLACK"}
+PROPERTIES = {"PACKAGE_PIN", "IOSTANDARD", "CFGBVS", "CONFIG_VOLTAGE", "HD.CLK_SRC", "SLACK"}
 
 _RECORDER = """
 proc record {name args} {
@@ -49,6 +52,6 @@ def run_tcl(script, ports, slack):
     calls = [line.split()[1:] for line in result.stdout.splitlines() if line.startswith("CALL")]
     for name, *arguments in calls:
         assert {word for word in arguments if word.startswith("-")} <= set(COMMANDS[name])
-        assert name != "get_ports" or arguments[0] in ports
+        assert name != "get_ports" or arguments[0].removesuffix("[*]") in ports
         assert not name.endswith("_property") or arguments[0] in PROPERTIES
     return result.returncode, calls

@@ -35,7 +35,15 @@ SWEPT = {
     },
     "tables": {**EQUAL, **_WATCHED, "lanes": 1, "engine": "lutram"},
     "wide output": {**EQUAL, **_WATCHED, "lanes": 1, "engine": "array", "out_width": 200},
-    "folded, dropping": {**EQUAL, **_WATCHED, "in_width": 32, "overflow": "drop"},
+    "folded, dropping": {**EQUAL, **_WATCHED, "in_width": 32, "engine": "array", "overflow": "drop"},
+    "ring, slow source": {
+        **EQUAL,
+        **_WATCHED,
+        "in_width": 16,
+        "out_width": 4,
+        "engine": "ring",
+        "input_clock_mhz": 120,
+    },
     "built-in seed, fast source": {**EQUAL, **_WATCHED, "lanes": 1, "engine": "fixed", "input_clock_mhz": 470},
     "growing": {**GROWING, **_WATCHED, "in_width": 32},
 }

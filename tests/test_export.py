@@ -21,7 +21,9 @@ DESIGNS = {
     "lutram": {"matrix": "13x47", "lanes": 7, "engine": "lutram", "splits": 1, "gadget": "modified"},
     "bram": {"matrix": "9x37", "lanes": 1, "engine": "bram"},
     "fixed": {"matrix": "31x67", "lanes": 2, "engine": "fixed"},
-    "folded": {**EVERYTHING, "overflow": "drop", "input_clock_mhz": 90},
+    "folded": {**EVERYTHING, "overflow": "drop", "input_clock_mhz": 90, "engine": "array"},
+    "ring": {**EVERYTHING, "overflow": "drop", "input_clock_mhz": 90, "engine": "ring", "device": "xczu28dr"},
+    "generic": {"matrix": "21x67", "in_width": 7, "out_width": 5, "engine": "ring", "device": "generic"},
     "growing": {**GROWING, "max_block_samples": 40, "in_width": 6, "gadget": "modified"},
     "ecp5": {"matrix": "13x47", "lanes": 1, "engine": "lutram", "device": "ecp5-25"},
 }

@@ -10,6 +10,7 @@ from amaranth.lib import wiring
 
 from qrex.hdl.engines.equal_blocks import Multiplier
 from qrex.hdl.lanes.splitting import input_sums, phases_of, registered_sums
+from qrex.hdl.parts.counters import after_reset
 from qrex.hdl.parts.pipeline import copy, delay, named, register, spread
 from qrex.hdl.ring.buffer import BlockBuffer, idle_unless
 from qrex.hdl.ring.loader import RingLoader
@@ -63,7 +64,7 @@ class RingMultiplier(Multiplier):
                 turned ^ Cat(tail.get(cell, Const(0, 1)) for cell in range(plan.cells)) if tail else turned
             ),
             self.data.eq(totals[: plan.shape.rows][::-1]),
-            self.valid.eq(buffer.ticks[self._architecture.multiplier_latency]),
+            self.valid.eq(buffer.ticks[self._architecture.multiplier_latency] & ~after_reset(m)),
         ]
         return m
 

@@ -9,21 +9,37 @@ Only one flip is ever under way, and the token is not reset either, so an old ec
 
 from amaranth.hdl import ClockDomain, Const, Module, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import elapsed, incremented
 from qrex.hdl.parts.pipeline import named
+from qrex.hdl.parts.preserved import PRESERVE
 from qrex.plan.architecture import CROSSING_DEPTH
 
 _ECHO_STAGES = 4
 
 
-def _crossed(m: Module, value: Value, domain: str, name: str, stages: int = 2) -> Signal:
-    crossed = Signal(len(value), name=name)
-    m.submodules[name] = FFSynchronizer(value, crossed, o_domain=domain, stages=stages)
-    return crossed
+def crossing_paths(*, drops: bool) -> list[tuple[str, str]]:
+    """Every path between the clocks, from register to register, as the Verilog names them."""
+    return [
+        ("opened", "listening_stage0"),
+        ("token", "token_seen_stage0"),
+        (f"token_seen_stage{_ECHO_STAGES - 1}", "echo_stage0"),
+        ("read_gray", "read_seen_stage0"),
+        ("written_gray", "written_seen_stage0"),
+        ("storage", "o__payload_q"),
+        *[("lost", "lost_seen_stage0")] * drops,
+    ]
+
+
+def _crossed(m: Module, value: Value, domain: str, name: str, stages: int = 2) -> Value:
+    """The constraints name the first stage, and the register that feeds it."""
+    for stage in range(stages):
+        later = Signal(len(value), name=f"{name}_stage{stage}", reset_less=True, attrs={"ASYNC_REG": "TRUE"})
+        m.d[domain] += later.eq(value)
+        value = later
+    return value
 
 
 def _pointer(m: Module, domain: str, step: Value, name: str) -> tuple[Value, Signal]:
@@ -60,7 +76,7 @@ class Crossing(wiring.Component):
         m = Module()
         m.domains.source = source = ClockDomain(local=True, reset_less=True)
         m.d.comb += source.clk.eq(self.clk)
-        opened, discarding = Signal(), Signal(init=1)
+        opened, discarding = Signal(name="opened"), Signal(name="discarding", init=1)
         m.d.sync += opened.eq(self.enable & ~discarding)
         listening = _crossed(m, opened, "source", "listening")
         confirmed = self._confirmation(m, opened)
@@ -70,9 +86,10 @@ class Crossing(wiring.Component):
         m.submodules.storage = storage = Memory(
             shape=len(self.i.payload), depth=CROSSING_DEPTH, init=[], attrs={"ram_style": "distributed"}
         )
-        writer, reader = storage.write_port(domain="source"), storage.read_port()
+        writer, reader = storage.write_port(domain="source"), storage.read_port(domain="comb")
         write_address, written = _pointer(m, "source", writer.en, "written")
-        read_address, read = _pointer(m, "sync", reader.en, "read")
+        reading = Signal()
+        read_address, read = _pointer(m, "sync", reading, "read")
         full = _crossed(m, read, "source", "read_seen") == written ^ 3 * CROSSING_DEPTH // 2
         # A clock that stopped may still bring a word or two when it restarts. Those belong to what comes next.
         visible = Signal.like(written, name="visible")
@@ -84,6 +101,10 @@ class Crossing(wiring.Component):
         with m.If(~self.o.valid | self.o.ready):
             m.d.sync += self.o.valid.eq(stored & ~discarding)
 
+        word = Signal(len(reader.data), name="word", reset_less=True, attrs=PRESERVE)
+        with m.If(reading):
+            m.d.sync += word.eq(reader.data)
+
         lost = Signal()
         if self._drops:
             m.d.source += lost.eq(listening & (lost | self.i.valid & full))
@@ -93,16 +114,16 @@ class Crossing(wiring.Component):
             writer.en.eq(self.i.valid & self.i.ready),
             writer.addr.eq(write_address),
             writer.data.eq(self.i.payload),
-            reader.en.eq(stored & (~self.o.valid | self.o.ready)),
+            reading.eq(stored & (~self.o.valid | self.o.ready)),
             reader.addr.eq(read_address),
-            self.o.payload.eq(reader.data),
+            self.o.payload.eq(word),
             self.empty.eq(~stored & ~self.o.valid),
         ]
         return m
 
     def _confirmation(self, m: Module, opened: Value) -> Signal:
         """High once the source's side has seen `opened` low, and its last word has become visible."""
-        token, asked, confirmed = Signal(reset_less=True), Signal(), Signal()
+        token, asked, confirmed = Signal(name="token", reset_less=True), Signal(name="asked"), Signal(name="confirmed")
         echo = _crossed(m, _crossed(m, token, "source", "token_seen", _ECHO_STAGES), "sync", "echo", _ECHO_STAGES)
         with m.If(opened):
             m.d.sync += [asked.eq(0), confirmed.eq(0)]

@@ -62,7 +62,8 @@ class Store(wiring.Component):
         All but one are held at zero by a synchronous reset, so a LUT can join as many as it has inputs.
         """
         plan = self._plan
-        waits = Signal(plan.pieces, init=2**plan.pieces - 1)
+        # It needs no reset, as the gate admits no beat before this has run out.
+        waits = Signal(plan.pieces, init=2**plan.pieces - 1, reset_less=True)
         cutting, pieces = Signal(), list[Term]()
         m.d.sync += [waits.eq(Cat(~self.push, waits)), cutting.eq(self.push | cutting & waits[-1])]
         for index, skipped in enumerate(waits):

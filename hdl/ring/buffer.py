@@ -2,11 +2,11 @@
 
 from itertools import groupby
 
-from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, ResetSignal, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.parts.counters import cycle, ramp
+from qrex.hdl.parts.counters import after_reset, cycle, ramp
 from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register, spread
 from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.parts.shifters import window
@@ -49,7 +49,7 @@ class _Walk(Preserved):
 def idle_unless(m: Module, ticks: Value, clocks: range, name: str) -> Signal:
     """Low only at these `clocks` after a block's last slice."""
     idle = Signal(init=1, name=name)
-    m.d.sync += idle.eq((idle | ticks[clocks.stop - 1]) & ~ticks[clocks.start - 1])
+    m.d.sync += idle.eq(after_reset(m) | (idle | ticks[clocks.stop - 1]) & ~ticks[clocks.start - 1])
     return idle
 
 
@@ -62,7 +62,7 @@ class BlockBuffer(wiring.Component):
             {
                 "i": In(Flow(plan.slice_width)),  # slices; admitted blocks end at least `plan.steps` clocks apart
                 "flush": In(1),  # forget a partial block
-                "ticks": Out(plan.latency + 1),  # bit k: an admitted block ended k clocks ago
+                "ticks": Out(plan.latency + 1),  # bit k: an admitted block ended k clocks ago; stale just after a reset
                 "x": Out(plan.part_count * plan.turn),  # the parts that meet the matrix
                 "tail": Out(len(plan.tail_parts) * plan.turn),  # those that meet the identity
             }
@@ -74,9 +74,13 @@ class BlockBuffer(wiring.Component):
         slices = ceil_div(plan.shape.columns, plan.slice_width)
         index, filled = cycle(place, slices, self.i.valid, "written")
         whole = self.i.valid & filled & self.i.admitted
-        later, bank, read_bank = Signal(plan.latency), Signal(), Signal(init=1)
+        later, bank = Signal(plan.latency, reset_less=True), Signal()
         m.d.comb += self.ticks.eq(Cat(whole, later))
-        m.d.sync += [later.eq(self.ticks), bank.eq(bank ^ whole), read_bank.eq(read_bank ^ self.ticks[1])]
+        m.d.sync += bank.eq(bank ^ whole)
+        read_bank = register(m, ~bank, "read_bank")
+        # The reset comes a clock late, through copies, which spares it a long net.
+        for span, stale in spread(m, ResetSignal(), len(later), plan.family):
+            m.d.sync += later[span].eq(Mux(stale, 0, self.ticks[span]))
 
         word = Signal(plan.buffer.width, reset_less=True)
         with m.If(self.i.valid):

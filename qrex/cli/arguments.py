@@ -32,7 +32,7 @@ class _Guide(NamedTuple):
 
 _SOURCE = ("sample_bits", "min_entropy")
 _INSTRUMENT = (*_SOURCE, "sample_rate", "channels", "lifetime", "keep")
-_CORE = (*_INSTRUMENT, "in_width", "out_width", "health", "control", "device", "clock_mhz")
+_CORE = (*_INSTRUMENT, "in_width", "out_width", "dma", "health", "control", "device", "clock_mhz")
 _GUIDES = {
     "plan": _Guide(
         "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y", (*_CORE, "epsilon", "gadget", "lanes")
@@ -43,8 +43,8 @@ _GUIDES = {
     ),
     "convert": _Guide("scope.csv --sample-bits 8 --column CH1 -o codes.npy", ("sample_bits", "channels", "decimate")),
     "generate": _Guide(
-        "--design source.toml --device xc7z020 --out-width 32 -o core",
-        (*_CORE, "packet_words", "overflow", "input_clock_mhz", "name"),
+        "--design source.toml --device xc7z020 --dma -o core",
+        (*_CORE, "slot_bits", "slot_align", "packet_words", "overflow", "input_clock_mhz", "name"),
     ),
     "sim": _Guide("capture.npy --design core/design.toml --seed seed.bin --blocks 16", _SOURCE),
     "synth": _Guide("--design core/design.toml", ("lanes", "engine", "device", "clock_mhz")),

@@ -12,7 +12,7 @@ from qrex.design.design import PAPER_SOURCE, Design, read_option, stale_claim
 from qrex.errors import QrexError
 from qrex.model.bits import pack_padded
 from qrex.model.exact import log2, to_text
-from qrex.plan.instrument import fit
+from qrex.plan.instrument import depends_on_device, fit
 
 #: A flag that replaces these options of a design file, since both say the same thing.
 _REPLACES = {
@@ -37,6 +37,8 @@ def _stored(args: Namespace) -> dict[str, Any]:
 def _merged(args: Namespace, stored: dict[str, Any]) -> dict[str, Any]:
     given = _flags(args)
     replaced = {option for name in given for option in _REPLACES.get(name, ())}
+    if str(given.get("device", stored.get("device"))).lower() != str(stored.get("device")).lower():
+        replaced |= {"family", "capacity"}
     if given.get("engine", "fixed") != "fixed" or getattr(args, "seed", None):
         replaced.add("fixed_seed")
     return {name: value for name, value in stored.items() if name not in replaced} | given
@@ -131,6 +133,11 @@ def design_from(args: Namespace, *, own_data: bool = False, **defaults: Any) -> 
     elif args.keep and (not asked.sample_rate or asked.extractor == "neq" or asked.effective_sizing == "paper"):
         warn("--keep is ignored: it picks a block only for eq with --sample-rate and tight sizing")
     design = fit(asked)
+    if args.command == "extract" and depends_on_device(asked, design):
+        warn(
+            f"the block of {design.block_samples} samples is not pinned, and is what fits the {design.device}; another "
+            "device or release may give other bits. Use the design.toml of `qrex generate`, or --block-samples"
+        )
     if design.engine == "fixed" and getattr(args, "seed", None):
         design = design.replace(fixed_seed=pack_padded(read_seed(args, design)))
     if own_data:

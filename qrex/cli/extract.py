@@ -38,11 +38,12 @@ def extract(args: Namespace) -> Outcome:
     if machine.lack:
         notice(f"{machine.lack}, so the slower NumPy kernel runs")
     reuse_memory()
-    extractor = GuardedExtractor(design, pack_padded(seed), machine, guarded=not args.no_guard)
+    overlaps = is_file and machine.threads > 1
+    extractor = GuardedExtractor(design, pack_padded(seed), machine, guarded=not args.no_guard, lags=overlaps)
     with opened(args.input) as source, bit_sink(args.output, args.output_order) as sink:
         reading = capture_chunks(args, design, source, seed, machine.loops(design.sample_bits))
         with (
-            read_ahead(reading, enabled=is_file and machine.threads > 1) as chunks,
+            read_ahead(reading, enabled=overlaps) as chunks,
             progress(source, args.input) as advance,
         ):
             for data, bits in chunks:

@@ -3,12 +3,14 @@
 import ctypes
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, TypeVar
 
 Item = TypeVar("Item")
+_AHEAD = 3
 _BAR_DELAY_SECONDS = 1
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
@@ -23,13 +25,13 @@ def reuse_memory() -> None:
 
 @contextmanager
 def read_ahead(items: Iterator[Item], *, enabled: bool) -> Iterator[Iterator[Item]]:
-    """Each item is made in another thread while the one before is in use. Not for a pipe, whose read may never end."""
+    """Items are made in another thread while earlier ones are in use. Not for a pipe, whose read may never end."""
     with ThreadPoolExecutor(1) as pool:
 
         def ahead() -> Iterator[Item]:
-            coming = pool.submit(next, items, None)
-            while (item := coming.result()) is not None:
-                coming = pool.submit(next, items, None)
+            coming = deque(pool.submit(next, items, None) for _ in range(_AHEAD))
+            while (item := coming.popleft().result()) is not None:
+                coming.append(pool.submit(next, items, None))
                 yield item
 
         yield ahead() if enabled else items

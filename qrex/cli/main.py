@@ -54,6 +54,8 @@ def _prepare_process() -> None:
         # Under nohup, or in the background, a signal is ignored on purpose.
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
+    # The matrices are small, and idle BLAS threads spin on the cores that extraction wants.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # After an error or an interrupt, Amaranth would list every part that was not built.
     warnings.filterwarnings("ignore", ".*created but never used")
     for stream in (sys.stdout, sys.stderr):

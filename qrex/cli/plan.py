@@ -13,6 +13,7 @@ from qrex.devices.family import Device
 from qrex.errors import QrexError
 from qrex.model.exact import to_text
 from qrex.plan.architecture import Architecture
+from qrex.plan.combinations import bus_cautions
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.instrument import block_choices, entropy_kept
 from qrex.plan.summary import algorithm_figures, hardware_figures
@@ -30,13 +31,14 @@ def _size(bits: int) -> str:
 
 def area_rows(area: Area, device: Device, label: str) -> Rows:
     used, shares = area.figures(), device.shares(area)
+    over = " and ".join(device.guidelines_exceeded(area))
     return [
         (
             name[0].upper() + name[1:],
             f"{used[key]:,.12g} of {getattr(device.capacity, key):,} ({shares[key]:.1%}), {label}",
         )
         for key, name in RESOURCES.items()
-    ]
+    ] + [("Guidelines", f"above AMD's for {over}, so it may not route; --ceiling amd keeps to them")] * bool(over)
 
 
 def _origin(design: Design) -> str:
@@ -81,14 +83,18 @@ def _algorithm_rows(design: Design, figures: dict[str, Any]) -> Rows:
 
 def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
     design = architecture.design
-    rows = [
+    capacity = f"{figures['output_gbps']:.5g} Gb/s out of {figures['input_gbps']:.5g} Gb/s in"
+    rows = [("Rate", f"{capacity}, estimated at an assumed {float(design.clock_mhz):g} MHz")]
+    if design.sample_rate:
+        source = (
+            f"{figures['source_output_gbps']:.5g} Gb/s out of the instrument's {figures['source_input_gbps']:.5g} Gb/s"
+        )
+        rows = [("Rate", f"{source}, estimated"), ("Capacity", rows[0][1])]
+    slots = f" ({design.slot_align or 'right'}-aligned in slots of {design.slot})" * (design.slot > design.sample_bits)
+    packets = f", in packets of {design.packet_words:,} words" if design.packet_words else ""
+    rows += [
         *architecture.description,
-        ("Buses", f"{architecture.bus_width:,} bits in, {architecture.out_width:,} bits out"),
-        (
-            "Rate",
-            f"{figures['output_gbps']:.5g} Gb/s out of {figures['input_gbps']:.5g} Gb/s in, "
-            f"estimated at an assumed {float(design.clock_mhz):g} MHz",
-        ),
+        ("Buses", f"{architecture.port_width:,} bits in{slots}, {architecture.out_width:,} bits out{packets}"),
     ]
     if (ceiling := design.target.input_ceiling_gbps) and figures["input_gbps"] > ceiling:
         rows.append(("Input ceiling", f"the chip's transceivers receive {ceiling} Gb/s at most"))
@@ -99,15 +105,20 @@ def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
         if design.sample_rate:
             rate = min(rate, design.sample_rate * design.channels * design.sample_bits)
         rows.append(("A seed lasts", f"{_size(bits)} of input, {_duration(float(bits / rate))} at full rate"))
-    return [*rows, ("Device", design.device)]
+    note = ", which Vivado's free edition leaves out up to 2025.2" * design.target.paid
+    if design.device == "generic" and not design.capacity:
+        note = "; its areas and capacities are an XC7K480T's, as a yardstick"
+    return [*rows, ("Device", design.device + note)]
 
 
 def warn_about(architecture: Architecture) -> None:
     design = architecture.design
+    for caution in bus_cautions(architecture):
+        warn(caution)
     if shortages := design.target.shortages(architecture.area):
         warn(f"by estimate this does not fit the {design.device}: it runs out of {' and '.join(shortages)}")
     elif architecture.pressure > 1:
-        warn(f"by estimate this fills the {design.device} beyond the ceiling of {to_text(design.ceiling)}%")
+        warn(f"by estimate this fills the {design.device} beyond {design.ceiling_text}")
     arriving = (design.sample_rate or 0) * design.channels * design.sample_bits
     if arriving > architecture.rates[0]:
         warn(
@@ -122,13 +133,30 @@ def describe(architecture: Architecture) -> Outcome:
     return Outcome(figures, _algorithm_rows(architecture.design, figures) + _hardware_rows(architecture, figures))
 
 
+def _with_modified_gadget(design: Design) -> Architecture | None:
+    if design.gadget == "modified" or design.extractor == "neq":
+        return None
+    try:
+        return architecture_of(design.replace(gadget="modified"))
+    except QrexError:
+        return None
+
+
 def _choices(design: Design) -> tuple[list[dict[str, Any]], str]:
     choices, rows = [], [("", "Samples", "Matrix", "Entropy kept", "Gb/s out", "LUTs, estimated", "Of the device")]
     for choice in block_choices(design):
         architecture, kept = architecture_of(choice), float(entropy_kept(choice))
-        rate, luts = hardware_figures(architecture)["output_gbps"], round(architecture.area.luts)
+        rates, luts = hardware_figures(architecture), round(architecture.area.luts)
         sizes = {"block_samples": choice.block_samples, "rows": choice.rows, "columns": choice.columns}
-        choices.append({**sizes, "entropy_kept": kept, "output_gbps": rate, "luts": luts})
+        choices.append(
+            {
+                **sizes,
+                "entropy_kept": kept,
+                **{key: rates[key] for key in ("output_gbps", "source_output_gbps")},
+                "luts": luts,
+            }
+        )
+        rate = rates["source_output_gbps"]
         share = f"{luts / design.target.capacity.luts:.0%}" + (", too full" if architecture.pressure > 1 else "")
         mark = "chosen" if choice.block_samples == design.block_samples else ""
         rows.append(
@@ -160,8 +188,14 @@ def plan(args: Namespace) -> Outcome:
     outcome = describe(architecture)
     shortages = design.target.shortages(architecture.area)
     outcome.figures |= {**architecture.area.figures(), "fits": not shortages, "shortages": shortages}
+    outcome.figures["guidelines_exceeded"] = design.target.guidelines_exceeded(architecture.area)
     outcome.figures["splits"] = {plan.leaf_kind: list(plan.splits) for plan, _ in architecture.groups}
     outcome.rows += area_rows(architecture.area, design.target, "estimated")
+    if other := _with_modified_gadget(design):
+        luts, plain = round(other.area.luts), architecture.area.luts
+        outcome.figures["modified_gadget_luts"] = luts
+        advice = "; recommended, as the claim is the same. --gadget modified gives other bits" * (luts < 0.95 * plain)
+        outcome.rows.append(("Modified gadget", f"{luts:,} LUTs for this block, estimated{advice}"))
     if design.sample_rate:
         outcome.figures["choices"], outcome.appendix = _choices(design)
     warn_about(architecture)

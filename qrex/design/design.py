@@ -9,10 +9,11 @@ from math import ceil, gcd
 from typing import TYPE_CHECKING, Any
 
 from qrex.design import numbers, options
+from qrex.design.checks import check_design
 from qrex.design.options import between, choice, integer, probability
-from qrex.design.seeds import seed_bits
-from qrex.devices.catalog import DEVICES
-from qrex.devices.family import Device
+from qrex.devices.area import Area
+from qrex.devices.catalog import DEVICES, FAMILIES
+from qrex.devices.family import Ceiling, Device
 from qrex.errors import QrexError
 from qrex.model.exact import to_text
 from qrex.model.noise import Window
@@ -144,11 +145,24 @@ class Design:
     in_width: int | None = _option(
         "datapath", None, integer(1, MAX_BUS_BITS), "BITS", "input bus (default lanes x columns)"
     )
+    slot_bits: int | None = _option(
+        "datapath",
+        None,
+        integer(1, 128),
+        "BITS",
+        "each sample arrives in a slot this wide; --in-width counts the padding",
+    )
+    slot_align: str | None = _option(
+        "datapath", None, choice("left", "right"), "left|right", "a sample is in its slot's top bits, or its lowest"
+    )
     out_width: int | None = _option(
         "datapath", None, integer(1, MAX_BUS_BITS), "BITS", "output bus (default lanes x rows)"
     )
     fixed_seed: bytes | None = _option("datapath", None, options.seed_bytes, "", "")
 
+    dma: bool | None = _option(
+        "interface", None, options.switch, "", "for AXI DMA: pick slots, a power-of-two output, packets and registers"
+    )
     packet_words: int | None = _option(
         "interface", None, integer(1, 2**24), "N", "raise m_axis_tlast on every Nth output word"
     )
@@ -190,12 +204,18 @@ class Design:
 
     device: str = _option("target", "xc7k480t", options.device, "PART", f"one of {', '.join(DEVICES)}")
     clock_mhz: Fraction = _option("target", 200, between("0.001", 2000), "MHZ", "the core's clock (default 200)")
-    ceiling: Fraction = _option(
+    family: str | None = _option(
+        "target", None, choice(*FAMILIES), "FAMILY", f"of a part that qrex does not know: {', '.join(FAMILIES)}"
+    )
+    capacity: tuple[int, ...] | None = _option(
+        "target", None, options.capacity, "COUNTS", "of such a part: LUTs, those usable as RAM, flip-flops, RAMB36"
+    )
+    ceiling: Ceiling = _option(
         "target",
         80,
-        between(1, 100),
-        "PERCENT",
-        "share of LUTs and flip-flops to fill (default 80); RAM may go half way from there to 100",
+        options.ceiling,
+        "PERCENT|amd",
+        "share of LUTs and flip-flops to fill (default 80; RAM may go half way on to 100), or AMD's guidelines",
     )
     name: str = _option("target", "qrex_core", options.name, "NAME", "top module (default qrex_core)")
 
@@ -208,10 +228,7 @@ class Design:
             value = getattr(self, option.name)
             if value is not None or option.default is not None:
                 object.__setattr__(self, option.name, option.metadata["read"](value, option.name.replace("_", "-")))
-        self._check_source()
-        self._check_noise()
-        self._check_algorithm()
-        self._check_seed()
+        check_design(self)
 
     @classmethod
     def paper(cls, **changes: Any) -> "Design":
@@ -221,66 +238,12 @@ class Design:
     def replace(self, **changes: Any) -> "Design":
         if "min_entropy" in changes:
             changes = {"assumed_source": None, **changes}
+        if changes.get("device", self.device) != self.device:
+            changes = {"family": None, "capacity": None, **changes}
         changed = dataclasses.replace(self, **changes)
         if self.min_entropy and "min_entropy" not in changes and changed.sample_bits != self.sample_bits:
             raise stale_claim(self.min_entropy, f"{self.sample_bits}-bit samples, not {changed.sample_bits}-bit ones")
         return changed
-
-    def _check_source(self) -> None:
-        if self.min_entropy is None:
-            if self.matrix is None:
-                raise QrexError("the source is not declared: give a min-entropy, or a matrix for no security claim")
-            if self.health:
-                raise QrexError("the health tests' cutoffs follow from the source: give --min-entropy")
-        elif self.min_entropy > self.sample_bits:
-            raise QrexError(f"min-entropy {to_text(self.min_entropy)} exceeds the {self.sample_bits} bits of a sample")
-        elif self.min_entropy < Fraction(1, 1000):
-            raise QrexError(f"min-entropy {to_text(self.min_entropy)} leaves no output bits; the least is 0.001")
-        if self.lifetime and not self.sample_rate:
-            raise QrexError("a lifetime counts samples only with --sample-rate; give that, or --samples instead")
-        if self.lifetime and self.samples:
-            raise QrexError("--lifetime and --samples both set a seed's life; give one")
-        if self.false_alarm and not self.health:
-            raise QrexError("--false-alarm sets the health tests' cutoffs; add --health")
-
-    def _check_noise(self) -> None:
-        if self.noise_power is None:
-            if self.noise_samples or self.hold_output:
-                raise QrexError(
-                    "--noise-samples and --hold-output need a window for the noise power; `qrex entropy -o` stores one"
-                )
-            return
-        if len(self.noise_power) != self.channels:
-            raise QrexError(
-                f"noise-power has {len(self.noise_power)} windows for {self.channels} channels; give one each"
-            )
-        if max(low for low, _ in self.noise_power) > Fraction(4**self.sample_bits, 24):
-            raise QrexError(f"noise-power is more than {self.sample_bits}-bit samples can show")
-        if self.hold_output and not self.health:
-            raise QrexError("--hold-output waits for the core's noise monitor; add --health")
-
-    def _check_algorithm(self) -> None:
-        if self.extractor == "neq" and self.seed_deficit:
-            raise QrexError("neq hashes its seed into later ones, so it needs a uniform seed; --seed-deficit is for eq")
-        if self.extractor == "neq" and self.matrix:
-            raise QrexError("neq's blocks grow, so --matrix cannot size them; give --min-entropy")
-        if self.extractor == "eq" and (self.max_block_samples or self.growth != 1):
-            raise QrexError("--growth and --max-block-samples describe growing blocks; add --extractor neq")
-        if self.matrix and (self.block_samples or self.sizing == "tight"):
-            raise QrexError("--matrix sets the size outright; leave out --block-samples and --sizing")
-        _ = self.sizes
-        if self.matrix and self.min_entropy and self.rows > self.block_entropy:
-            raise QrexError(
-                f"{self.rows} rows exceed the {float(self.block_entropy):g} bits of min-entropy in {self.columns} "
-                "columns; "
-                "use fewer rows, or leave out --matrix and let qrex size the block"
-            )
-
-    def _check_seed(self) -> None:
-        if self.fixed_seed is not None:
-            if self.engine != "fixed":
-                raise QrexError(f"a built-in seed needs engine fixed, not {self.engine}")
-            seed_bits(self.fixed_seed, self.seed_bits)
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -324,15 +287,29 @@ class Design:
         return self.sample_bits * self.channels
 
     @property
+    def slot(self) -> int:
+        """The bits that a sample takes on the bus."""
+        return self.slot_bits or self.sample_bits
+
+    @property
+    def slot_offset(self) -> int:
+        """Of a sample's lowest bit."""
+        return self.slot - self.sample_bits if self.slot_align == "left" else 0
+
+    @property
+    def bus_sample_bits(self) -> int | None:
+        """`in_width` without the slots' padding."""
+        return self.in_width and self.in_width * self.sample_bits // self.slot
+
+    @property
     def word_bits(self) -> int | None:
         """An input word after decimation: the shortest that the kept samples fill in a fixed pattern."""
-        if self.in_width is None or self.decimation == 1:
-            return self.in_width
-        if self.in_width % self.frame_bits:
-            raise QrexError(
-                f"--decimate needs whole samples: in-width {self.in_width} is no multiple of {self.frame_bits} bits"
-            )
-        return self.in_width // gcd(self.in_width // self.frame_bits, self.decimation)
+        if (bits := self.bus_sample_bits) is None or self.decimation == 1:
+            return bits
+        if bits % self.frame_bits:
+            frame = self.channels * self.slot
+            raise QrexError(f"--decimate needs whole samples: in-width {self.in_width} is no multiple of {frame} bits")
+        return bits // gcd(bits // self.frame_bits, self.decimation)
 
     @property
     def block_entropy(self) -> Fraction:
@@ -354,7 +331,13 @@ class Design:
 
     @property
     def target(self) -> Device:
+        if self.family and self.capacity:
+            return Device(self.device, FAMILIES[self.family], self.device, Area(*self.capacity))
         return DEVICES[self.device]
+
+    @property
+    def ceiling_text(self) -> str:
+        return "AMD's guidelines" if isinstance(self.ceiling, str) else f"a ceiling of {to_text(self.ceiling)}%"
 
     @property
     def source_mhz(self) -> Fraction:

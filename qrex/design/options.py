@@ -1,5 +1,6 @@
 """Readers for design options. Each takes a value as typed, stored or already read, and checks it."""
 
+import dataclasses
 import re
 from collections.abc import Callable
 from fractions import Fraction
@@ -7,7 +8,9 @@ from typing import Any
 
 from qrex.design import numbers
 from qrex.design.names import check_name
+from qrex.devices.area import RESOURCES, Area
 from qrex.devices.catalog import ALIASES, DEVICES
+from qrex.devices.family import Ceiling
 from qrex.errors import QrexError
 from qrex.model import exact
 from qrex.model.noise import Window
@@ -110,8 +113,22 @@ def splits(value: Any, what: str) -> tuple[int, ...]:
 
 
 def device(value: Any, what: str) -> str:
+    """A name that qrex knows, or that of a declared part. It is written into Tcl, so it must be a plain word."""
     word = str(value).strip().lower()
-    return choice(*DEVICES)(ALIASES.get(word, word), what)
+    return ALIASES.get(word, word) if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,63}", word) else choice(*DEVICES)(value, what)
+
+
+def capacity(value: Any, what: str) -> tuple[int, ...]:
+    if isinstance(value, dict) and value.keys() == RESOURCES.keys():
+        value = [value[field.name] for field in dataclasses.fields(Area)]
+    counts = value.split(",") if isinstance(value, str) else value
+    if not isinstance(counts, tuple | list) or len(counts) != len(RESOURCES):
+        raise QrexError(f"{what} {value!r} is not four counts: LUTs, those usable as RAM, flip-flops and RAMB36")
+    return tuple(integer(1, 10**9)(count, what) for count in counts)
+
+
+def ceiling(value: Any, what: str) -> Ceiling:
+    return "amd" if str(value).strip().lower() == "amd" else between(1, 100)(value, what)
 
 
 def name(value: Any, what: str) -> str:

@@ -26,3 +26,13 @@ def stand_in_bits(design: Design, label: str, length: int) -> Bits:
     # A fraction fills the gaps, where the noise spans more codes than the sum has values.
     fine = np.frombuffer(hashlib.shake_256(label.encode()).digest(4 * bells.size), "<u4").reshape(bells.shape) / 2**32
     return from_samples(np.rint((bells + fine) * spreads / 256).astype(np.int64).ravel(), design.sample_bits)[:length]
+
+
+def in_slots(design: Design, samples: Bits) -> Bits:
+    """As the input port takes them. The padding is noise, so that a test shows if any of it is used."""
+    if design.slot == design.sample_bits:
+        return samples
+    rows = samples.reshape(-1, design.sample_bits)
+    slots = public_bits("padding", len(rows) * design.slot).reshape(-1, design.slot).copy()
+    slots[:, design.slot_offset : design.slot_offset + design.sample_bits] = rows
+    return slots.ravel()

@@ -28,6 +28,7 @@ ECP5 = Family(
         uncounted=("EHXPLLL",),
     ),
     router="nextpnr-ecp5",
+    constraints="lpf",
 )
 
 # Six of a tile's eight LUTs make one RAM.

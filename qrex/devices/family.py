@@ -6,6 +6,11 @@ from fractions import Fraction
 
 from qrex.devices.area import RESOURCES, Area
 
+#: How full AMD's `report_failfast` lets each resource be.
+GUIDELINES = {"luts": 0.7, "ffs": 0.5, "lutram_luts": 0.25, "bram36": 0.8}
+#: A per cent, or "amd" for those guidelines.
+Ceiling = Fraction | str
+
 
 @dataclass(frozen=True, kw_only=True)
 class Cells:
@@ -67,8 +72,12 @@ class Family:
     #: The Yosys command that maps a design.
     synthesis: str
     cells: Cells
-    #: The open tool that routes it. Without one, the generated scripts are Vivado's.
+    #: The open tool that routes it.
     router: str | None
+    #: "xdc", with scripts for Vivado; "lpf"; or "sdc".
+    constraints: str
+    #: For Vivado: the kind of site that a clock comes from.
+    clock_buffer: str | None = None
 
     def __repr__(self) -> str:
         return self.name
@@ -85,23 +94,30 @@ class Device:
     input_ceiling_gbps: float | None = None
     #: Other spellings of its name.
     aliases: tuple[str, ...] = ()
+    #: Whether Vivado's free edition leaves it out, as of 2025.2.
+    paid: bool = False
 
     def shares(self, area: Area) -> dict[str, float]:
         return {name: getattr(area, name) / getattr(self.capacity, name) for name in RESOURCES}
 
-    def limits(self, ceiling: Fraction) -> dict[str, float]:
-        """What a ceiling, in per cent, allows of each resource.
-
-        RAM sits in fixed columns and does not crowd the routing, so it may go half way from there to full.
-        """
-        logic = float(ceiling) / 100
-        ram = (1 + logic) / 2
-        shares = {"luts": logic, "ffs": logic, "lutram_luts": ram, "bram36": ram}
+    def limits(self, ceiling: Ceiling) -> dict[str, float]:
+        """What a ceiling allows of each resource. Under one in per cent, RAM may go half way from there to full."""
+        shares = GUIDELINES
+        if not isinstance(ceiling, str):
+            logic = float(ceiling) / 100
+            shares = {"luts": logic, "ffs": logic, "lutram_luts": (1 + logic) / 2, "bram36": (1 + logic) / 2}
         return {name: share * getattr(self.capacity, name) for name, share in shares.items()}
 
-    def pressure(self, area: Area, ceiling: Fraction) -> float:
+    def pressure(self, area: Area, ceiling: Ceiling) -> float:
         """The fullest resource, as a share of its limit."""
         return max(getattr(area, name) / limit for name, limit in self.limits(ceiling).items())
+
+    def guidelines_exceeded(self, area: Area) -> list[str]:
+        return [
+            f"{RESOURCES[name]} ({share:.0%}, against {GUIDELINES[name]:.0%})"
+            for name, share in self.shares(area).items()
+            if share > GUIDELINES[name] and self.family.constraints == "xdc"
+        ]
 
     def shortages(self, area: Area) -> list[str]:
         return [

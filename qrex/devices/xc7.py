@@ -34,13 +34,19 @@ XC7 = Family(
         uncounted=("BUFG", "BUFGCTRL", "IBUF", "IBUFDS", "OBUF", "GND", "VCC"),
     ),
     router=None,
+    constraints="xdc",
+    clock_buffer="BUFGCTRL",
 )
 
+# A Kintex-7 transceiver of speed grade -2 receives 10.3125 Gb/s.
 XC7_DEVICES = (
-    Device("xc7k480t", XC7, "xc7k480tffg1156-2", Area(298_600, 108_600, 597_200, 955), 400),
-    Device("xc7k325t", XC7, "xc7k325tffg900-2", Area(203_800, 64_000, 407_600, 445), 200),
+    Device("xc7k480t", XC7, "xc7k480tffg1156-2", Area(298_600, 108_600, 597_200, 955), 330, paid=True),
+    Device("xc7k325t", XC7, "xc7k325tffg900-2", Area(203_800, 64_000, 407_600, 445), 165, paid=True),
+    Device("xc7k160t", XC7, "xc7k160tffg676-2", Area(101_400, 35_000, 202_800, 325), 82.5),
+    Device("xc7a200t", XC7, "xc7a200tsbg484-1", Area(134_600, 46_200, 269_200, 365)),
     Device("xc7a100t", XC7, "xc7a100tcsg324-1", Area(63_400, 19_000, 126_800, 135)),
     Device("xc7a35t", XC7, "xc7a35tcsg324-1", Area(20_800, 6_400, 41_600, 50)),
     Device("xc7z010", XC7, "xc7z010clg400-1", Area(17_600, 6_000, 35_200, 60), aliases=("zynq-7010",)),
     Device("xc7z020", XC7, "xc7z020clg400-1", Area(53_200, 17_400, 106_400, 140), aliases=("zynq-7020",)),
+    Device("xc7z045", XC7, "xc7z045ffg900-2", Area(218_600, 70_400, 437_200, 545), aliases=("zynq-7045",), paid=True),
 )

@@ -44,8 +44,8 @@ class RepeatFinder:
         self._thinning = np.uint64(_THINNING * ceil_div(self._words, 8))
         slots = min(1 << 18, max(1, _REMEMBERED_WORDS // self._words))
         self._stretches = np.zeros(slots, f"V{8 * self._words}")
-        #: Where each began, plus one.
-        self._places = np.zeros(slots, np.int64)
+        #: Each one's hash, and where it began, plus one.
+        self._entries = np.zeros((slots, 2), np.uint64)
         self._weights = np.cumprod(np.full(self._words, _MIXER))
         self._landmark: int | None = None
         self._tail = b""
@@ -78,16 +78,15 @@ class RepeatFinder:
         stretches: np.ndarray = np.ndarray(count, self._stretches.dtype, data, strides=(1,))[places]
         rows = stretches.view("<u8").reshape(-1, self._words)
         mixed = (rows ^ rows >> np.uint64(32)) @ self._weights
-        slots = ((mixed >> np.uint64(32)) * np.uint64(len(self._places)) >> np.uint64(32)).astype(np.intp)
-        places = places + start + 1
+        slots = ((mixed >> np.uint64(32)) * np.uint64(len(self._entries)) >> np.uint64(32)).astype(np.intp)
+        places = places + start
         # Against those of earlier chunks, and then against those of this chunk that took the same slots.
-        for _ in range(2):
-            others = self._places[slots]
-            alike = np.flatnonzero((others != 0) & (others != places))
-            remembered = self._stretches[slots[alike]].view("<u8").reshape(-1, self._words)
-            alike = alike[remembered[:, 0] == rows[alike, 0]]
-            for at in alike[self._stretches[slots[alike]] == stretches[alike]][:1]:
-                first, second = sorted((int(others[at]) - 1, int(places[at]) - 1))
-                return first, second
-            self._stretches[slots], self._places[slots] = stretches, places
+        for stored in (False, True):
+            entries = self._entries.take(slots, axis=0)
+            for at in np.flatnonzero((entries[:, 0] == mixed) & (entries[:, 1] != places.view(np.uint64) + 1)):
+                if entries[at, 1] and self._stretches[slots[at]] == stretches[at]:
+                    first, second = sorted((int(entries[at, 1]) - 1, int(places[at])))
+                    return first, second
+            if not stored:
+                self._stretches[slots], self._entries[slots, 0], self._entries[slots, 1] = stretches, mixed, places + 1
         return None

@@ -135,8 +135,13 @@ class Architecture(ABC):
 
     @property
     def bus_width(self) -> int:
-        """Of the input port. By default it brings a whole word in every clock."""
-        return self.design.in_width or self.in_width * self.design.decimation
+        """The samples' bits on the input port. By default it brings a whole word in every clock."""
+        return self.design.bus_sample_bits or self.in_width * self.design.decimation
+
+    @property
+    def port_width(self) -> int:
+        """With the slots' padding."""
+        return self.bus_width * self.design.slot // self.design.sample_bits
 
     @property
     def decimator(self) -> DecimatorPlan | None:

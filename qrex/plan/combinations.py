@@ -22,6 +22,12 @@ def check_interfaces(architecture: Architecture) -> None:
         raise QrexError(
             "with --decimate these lanes would need a bus that is too wide, or not whole samples; give --in-width"
         )
+    if design.slot_bits and (architecture.bus_width % design.sample_bits or architecture.port_width > MAX_BUS_BITS):
+        raise QrexError(
+            "with slots these lanes would need a bus that is too wide, or not whole samples; give --in-width"
+        )
+    if design.dma and not (design.control and design.packet_words and design.out_width):
+        raise QrexError("a design with dma must go through qrex.fit, which picks its buses")
     if architecture.budget_beats == 0:
         raise QrexError(
             f"the declared samples make {design.sizes.budget} blocks, fewer than one for each of "
@@ -40,6 +46,23 @@ def check_interfaces(architecture: Architecture) -> None:
         )
     if architecture.health:
         _check_health(architecture.health, architecture.input_bits_a_seed)
+
+
+def bus_cautions(architecture: Architecture) -> list[str]:
+    design, found = architecture.design, []
+    widths = {"input": architecture.port_width, "output": architecture.out_width}
+    if odd := [f"the {width:,}-bit {name} bus" for name, width in widths.items() if width % 8]:
+        filled = "; a wider sink would get constant bits among the random ones" * bool(architecture.out_width % 8)
+        found.append(
+            f"AXI4-Stream data is whole bytes, and {' and '.join(odd)} {'are' if odd[1:] else 'is'} not{filled}. "
+            "--dma picks buses that are, or give --out-width and --slot-bits"
+        )
+    if design.slot > design.sample_bits and not design.slot_align:
+        found.append(
+            f"each sample is taken to be the lowest {design.sample_bits} bits of its slot. If it is the top ones, as "
+            "on an RFSoC, padding would be hashed in its place; say --slot-align left or --slot-align right"
+        )
+    return found
 
 
 def _check_health(plan: HealthPlan, input_bits_a_seed: int | None) -> None:

@@ -11,6 +11,9 @@ from qrex.errors import QrexError
 from qrex.plan.architecture import MAX_HARDWARE_COLUMNS
 from qrex.plan.datapaths.catalog import architecture_of
 
+_DMA_WIDTHS = (8, 16, 32, 64, 128, 256, 512, 1024)
+# A page, which AXI DMA's default length register can count.
+_PACKET_BYTES = 4096
 _SHARES = (10, 25, 50, 70, 80, 90, 95)
 
 
@@ -24,7 +27,31 @@ def _with_bus(design: Design) -> Design:
     if design.sample_rate is None or design.in_width:
         return design
     samples_a_clock = ceil(design.sample_rate / (design.source_mhz * 10**6))
-    return design.replace(in_width=design.sample_bits * design.channels * samples_a_clock)
+    return design.replace(in_width=design.slot * design.channels * samples_a_clock)
+
+
+def _for_dma(design: Design) -> Design:
+    """Options that were given stay as they are."""
+    if not design.dma:
+        return design
+    if not design.slot_bits:
+        slot = next(bits for bits in (8, 16, 32, 64) if design.sample_bits <= bits)
+        if design.in_width and design.in_width % slot:
+            raise QrexError(
+                f"--dma puts each sample in {slot} bits, and in-width {design.in_width} is no multiple of that"
+            )
+        design = design.replace(slot_bits=slot)
+    design = _with_bus(design)
+    if design.matrix or not design.min_entropy or not design.word_bits:
+        share = Fraction(design.rows, design.columns)
+    else:
+        # The block is not chosen yet, and none can give more than this.
+        share = design.min_entropy / design.sample_bits
+    needed = ceil(share * (design.word_bits or architecture_of(design.replace(dma=None)).in_width))
+    width = design.out_width or next((width for width in _DMA_WIDTHS[2:] if width >= needed), _DMA_WIDTHS[-1])
+    if width not in _DMA_WIDTHS:
+        raise QrexError(f"AXI DMA takes a power of two from 8 to 1,024 bits, not an out-width of {width}")
+    return design.replace(out_width=width, packet_words=design.packet_words or 8 * _PACKET_BYTES // width, control=True)
 
 
 def block_choices(design: Design) -> list[Design]:
@@ -58,9 +85,9 @@ def block_choices(design: Design) -> list[Design]:
 def fit(design: Design) -> Design:
     """Write down the choices that rest on area estimates, so that a stored design keeps its ports and output.
 
-    These are `in_width` and `block_samples` for a `sample_rate`, and the count for `lanes="max"`.
+    These are `in_width` and `block_samples` for a `sample_rate`, the count for `lanes="max"`, and what `dma` picks.
     """
-    design = _with_block(_with_bus(design))
+    design = _with_block(_with_bus(_for_dma(design)))
     return design.replace(lanes=architecture_of(design).lanes) if design.lanes == "max" else design
 
 
@@ -71,6 +98,14 @@ def _with_block(design: Design) -> Design:
         choice for choice in choices if choice.target.pressure(architecture_of(choice).basic_area, choice.ceiling) <= 1
     ] or choices[:1]
     return next((choice for choice in fitting if 100 * entropy_kept(choice) >= design.keep), fitting[-1])
+
+
+def depends_on_device(asked: Design, fitted: Design) -> bool:
+    """Whether `fit` cut the block short for lack of area, so that another device or release may choose another."""
+    if asked.block_samples or not (choices := block_choices(fitted.replace(block_samples=None))):
+        return False
+    wanted = next((choice for choice in choices if 100 * entropy_kept(choice) >= asked.keep), choices[-1])
+    return wanted.block_samples != fitted.block_samples
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:

@@ -51,7 +51,7 @@ def hardware_figures(architecture: Architecture) -> dict[str, Any]:
         "lanes": architecture.lanes,
         "engine": architecture.engine,
         "datapath": architecture.datapath,
-        "in_width": architecture.bus_width,
+        "in_width": architecture.port_width,
         "out_width": architecture.out_width,
         "input_gbps": float(architecture.rates[0] / 10**9),
         "output_gbps": float(architecture.rates[1] / 10**9),
@@ -59,6 +59,10 @@ def hardware_figures(architecture: Architecture) -> dict[str, Any]:
         "device": design.device,
         "clock_mhz": float(design.clock_mhz),
     }
+    if design.sample_rate:
+        arriving, (taken, given) = design.sample_rate * design.frame_bits, architecture.rates
+        figures["source_input_gbps"] = float(arriving / 10**9)
+        figures["source_output_gbps"] = float(min(arriving, taken) * given / taken / 10**9)
     if architecture.stretch_bits:
         figures["noise_monitor"] = {
             "stretch_samples": architecture.stretch_bits // design.frame_bits,

@@ -1,4 +1,7 @@
-"""The extractor as the commands run it: nothing is hashed that the guard has not seen."""
+"""The extractor as the commands run it: nothing comes out that the guard has not seen."""
+
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from qrex.design.design import Design
 from qrex.entropy.guard import Guard
@@ -6,19 +9,34 @@ from qrex.errors import CheckFailed
 from qrex.software.catalog import Machine
 from qrex.software.extractor import Extractor
 
+# Chunks by which the guard may fall behind, so that neither thread waits for the other.
+_LAG = 3
+
 
 class GuardedExtractor(Extractor):
     """Raises `CheckFailed` on data that contradicts the design's min-entropy."""
 
     def __init__(
-        self, design: Design, seed: bytes, machine: Machine | None = None, *, guarded: bool = True, hashes: bool = True
+        self,
+        design: Design,
+        seed: bytes,
+        machine: Machine | None = None,
+        *,
+        guarded: bool = True,
+        hashes: bool = True,
+        lags: bool = False,
     ) -> None:
-        """Unless it `hashes`, it only judges its input. Without a `machine`, no native code is loaded."""
+        """Unless it `hashes`, it only judges its input. Without a `machine`, no native code is loaded.
+
+        If it `lags`, the guard runs beside the kernel, and output comes a few chunks later.
+        """
         self._hashes, self._chosen = hashes, machine or Machine.of("numpy")
         if not guarded and not design.health:
             design = design.replace(noise_power=None, noise_samples=None)
         super().__init__(design, seed)
         self._guard = None
+        self._pool = ThreadPoolExecutor(1) if lags else None
+        self._unjudged: deque[tuple[Future[None], bytes]] = deque()
         if guarded and design.min_entropy:
             self._guard = Guard(
                 sample_bits=design.sample_bits,
@@ -35,11 +53,26 @@ class GuardedExtractor(Extractor):
         return self._watch.starting_samples if self._watch else 0
 
     def _hash(self, data: bytes, length: int) -> bytes:
-        if self._guard:
-            try:
-                self._guard.check(data[: length // 8])
-                if self._ended or self.alarm:
-                    self._guard.finish()
-            except CheckFailed as error:
-                raise CheckFailed(f"{error}; check the format and the claim, or override with --no-guard") from None
-        return super()._hash(data, length) if self._hashes else b""
+        last = self._ended or bool(self.alarm)
+        if not self._guard or not self._pool:
+            self._judge(data, length, last)
+            return super()._hash(data, length) if self._hashes else b""
+        verdict = self._pool.submit(self._judge, data, length, last)
+        self._unjudged.append((verdict, super()._hash(data, length)))
+        passed = []
+        while len(self._unjudged) > (0 if last or self.exhausted else _LAG):
+            verdict, output = self._unjudged[0]
+            verdict.result()
+            passed.append(output)
+            self._unjudged.popleft()
+        return b"".join(passed)
+
+    def _judge(self, data: bytes, length: int, last: bool) -> None:
+        if not self._guard:
+            return
+        try:
+            self._guard.check(data[: length // 8])
+            if last:
+                self._guard.finish()
+        except CheckFailed as error:
+            raise CheckFailed(f"{error}; check the format and the claim, or override with --no-guard") from None

@@ -10,7 +10,9 @@ from qrex.design import design_file
 from qrex.design.cautions import cautions
 from qrex.design.design import Design
 from qrex.hdl.axi import AxiCore
-from qrex.plan.registers import IDENTITY, REGISTERS
+from qrex.hdl.parts.crossing import crossing_paths
+from qrex.plan.combinations import bus_cautions
+from qrex.plan.registers import IDENTITY, MAP_VERSION, REGISTERS
 from qrex.plan.summary import algorithm_figures, hardware_figures
 from qrex.templating import render
 from qrex.toolchain.ports import Port, ports_of
@@ -18,6 +20,7 @@ from qrex.toolchain.vectors import testbench_vectors
 from qrex.toolchain.verilog import to_verilog
 
 MANIFEST_VERSION = 1
+_OUTSIDE_PERCENT = 25
 _render = partial(render, ("qrex.toolchain",))
 _BUSES = {"s_axis_seed": "axis", "s_axis": "axis", "m_axis": "axis", "s_axi": "aximm"}
 
@@ -59,19 +62,45 @@ def interface_attributes(ports: list[Port]) -> dict[str, dict[str, str]]:
     return attributes
 
 
+def _clocks(design: Design, ports: list[Port]) -> list[tuple[str, float, list[Port], list[Port]]]:
+    """Each clock, its period, and its inputs and outputs."""
+    periods = {"aclk": design.clock_mhz} | ({"s_axis_aclk": design.input_clock_mhz} if design.input_clock_mhz else {})
+    clock_of = {
+        port: "s_axis_aclk" if design.input_clock_mhz and port.name.startswith("s_axis_t") else "aclk"
+        for port in ports
+        if port.name not in periods
+    }
+    found = []
+    for clock, mhz in periods.items():
+        own = [port for port in clock_of if clock_of[port] == clock]
+        found.append(
+            (
+                clock,
+                float(1000 / mhz),
+                [port for port in own if port.is_input],
+                [port for port in own if not port.is_input],
+            )
+        )
+    return found
+
+
 def export(design: Design) -> Export:
     top = AxiCore(design)
     architecture, name, ports = top.core.architecture, design.name, ports_of(top)
     logic = to_verilog(top, name, "axi")
-    vivado = not design.target.family.router
-    constraints = [f"{name}.xdc", *([f"{name}_crossing.xdc"] if design.input_clock_mhz else [])]
+    family = design.target.family
+    vivado = family.constraints == "xdc"
+    crossing_file = f"{name}_crossing.xdc" if vivado and design.input_clock_mhz else None
+    constraints = {f"{name}.{family.constraints}": f"clocks.{family.constraints}"}
+    if crossing_file:
+        constraints[crossing_file] = "crossing.xdc"
     manifest = {
         "format_version": MANIFEST_VERSION,
         "top": name,
         "files": [f"{name}.v"],
-        "sim_files": ["RAM32M.v"] if "\n  RAM32M " in logic else [],
+        "sim_files": [f"{family.table_cell}.v"] if f"\n  {family.table_cell} " in logic else [],
         "testbench": f"{name}_tb.v",
-        "constraints": constraints if vivado else [f"{name}.lpf"],
+        "constraints": list(constraints),
         "vivado_script": f"{name}.tcl" if vivado else None,
         "design_file": "design.toml",
         **algorithm_figures(design),
@@ -81,7 +110,7 @@ def export(design: Design) -> Export:
         "bus_clocks": architecture.bus_clocks if design.control else None,
         "blanks_output": architecture.blanks_output,
         "fingerprint": design_file.fingerprint(design),
-        "warnings": cautions(design),
+        "warnings": cautions(design) + bus_cautions(architecture),
     }
     values: dict[str, Any] = {
         "design": design,
@@ -90,6 +119,10 @@ def export(design: Design) -> Export:
         "manifest": manifest,
         "period": float(1000 / design.clock_mhz),
         "source_period": float(1000 / design.source_mhz),
+        "clocks": _clocks(design, ports),
+        "outside": _OUTSIDE_PERCENT,
+        "crossing_file": crossing_file,
+        "crossing_paths": crossing_paths(drops=design.overflow == "drop") if design.input_clock_mhz else [],
     }
     files = {
         f"{name}.v": _render("core.v", **values, attributes=interface_attributes(ports), logic=logic),
@@ -98,15 +131,18 @@ def export(design: Design) -> Export:
         f"{name}.core": _render("fusesoc.core", **values),
         "design.toml": design_file.dumps(design),
     }
-    templates = {f"{name}.xdc": "clocks.xdc", f"{name}_crossing.xdc": "crossing.xdc", f"{name}.lpf": "clocks.lpf"}
-    files |= {file: _render(templates[file], **values) for file in manifest["constraints"]}
-    files |= {file: _render(file) for file in manifest["sim_files"]}
+    files |= {file: _render(template, **values) for file, template in constraints.items()}
+    for file in manifest["sim_files"]:
+        files[file] = _render("table_cell.v", cell=family.table_cell, ports=family.table_ports)
     if vivado:
         files[f"{name}.tcl"] = _render(
             "vivado.tcl", top=name, part=design.target.part, sources=[f"{name}.v"], constraints=constraints, board=False
         )
     if design.control:
-        files[f"{name}.h"] = _render("registers.h", **values, registers=REGISTERS, identity=IDENTITY)
+        values |= {"registers": REGISTERS, "identity": IDENTITY, "map_version": MAP_VERSION}
+        values["seed_words"] = 0 if design.fixed_seed else architecture.seed_check.words
+        files[f"{name}.h"] = _render("registers.h", **values)
+        files |= {f"{name}_driver.{kind}": _render(f"driver.{kind}.in", **values) for kind in ("h", "c", "py")}
     manifest["sha256"] = {file: hashlib.sha256(text.encode()).hexdigest() for file, text in files.items()}
     files["manifest.json"] = json.dumps(manifest, indent=2) + "\n"
     return Export(design, files, manifest, ports)

@@ -12,7 +12,7 @@ from qrex.errors import CheckFailed
 
 _CLOCK_PIN = re.compile(r"C|W?CLK\w*|WCK")
 _CARRY_PIN = "CIN"
-_READ_ADDRESS = re.compile(r"A\d?|ADDR[A-D]|DPRA\d?|RAD")
+_READ_ADDRESS = re.compile(r"A\d?|ADDR[A-H]|DPRA\d?|RAD")
 
 Cell = dict[str, Any]
 #: A net's number; constants are strings.

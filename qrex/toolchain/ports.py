@@ -17,6 +17,11 @@ class Port:
         # A bus stays a vector even when it is one bit wide.
         return f"[{self.width - 1}:0] " if self.width > 1 or self.name.endswith("data") else ""
 
+    @property
+    def pattern(self) -> str:
+        """For a constraint: the port, or all bits of a bus."""
+        return f"{{{self.name}[*]}}" if self.range else self.name
+
 
 def ports_of(component: wiring.Component) -> list[Port]:
     return [

@@ -31,6 +31,7 @@ def area_figures(analysis: Analysis, device: Device) -> dict[str, Any]:
         "max_fanout": analysis.max_fanout,
         "fits": not shortages,
         "shortages": shortages,
+        "guidelines_exceeded": device.guidelines_exceeded(analysis.area),
         "device": device.name,
     }
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from qrex.design.health import health_tests
 from qrex.design.seeds import SEED_WORD, public_bits, seed_bits
-from qrex.design.stand_in import stand_in_bits
+from qrex.design.stand_in import in_slots, stand_in_bits
 from qrex.errors import QrexError
 from qrex.hdl.core import Core
 from qrex.model.bits import to_samples, to_words
@@ -49,7 +49,7 @@ def testbench_vectors(core: Core) -> dict[str, Any]:
         BlockExtractor(design.sizes, used).feed(kept[: len(kept) - len(kept) % architecture.beat_bits]),
         architecture.out_width,
     )
-    words, least = to_words(raw, architecture.bus_width), len(expected)
+    words, least = to_words(in_slots(design, raw), architecture.port_width), len(expected)
     if architecture.quarantine:
         # The last stretches stay held, and all of them if the seed is spent before two have passed.
         least = min(_LEAST_WORDS, least) * (len(kept) < (architecture.input_bits_a_seed or len(kept) + 1))

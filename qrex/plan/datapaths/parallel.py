@@ -8,7 +8,7 @@ from qrex.design.design import MAX_BUS_BITS, PAPER_LANES, Design
 from qrex.design.options import MAX_LANES, lane_mix
 from qrex.devices.area import RESOURCES, Area
 from qrex.errors import QrexError
-from qrex.model.exact import ceil_div, to_text
+from qrex.model.exact import ceil_div
 from qrex.plan.architecture import Architecture, check_block, lane_for
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
 from qrex.plan.lanes import LanePlan
@@ -51,7 +51,7 @@ def _lane_count(design: Design) -> int:
         shares = design.target.shares(_parallel(design, 1).area)
         fullest = max(shares, key=shares.__getitem__)
         raise QrexError(
-            f"not one lane fits {design.device} within a ceiling of {to_text(design.ceiling)}%: it needs "
+            f"not one lane fits {design.device} within {design.ceiling_text}: it needs "
             f"{shares[fullest]:.0%} of the {RESOURCES[fullest]}; try a narrower --in-width or a larger device"
         )
     return lanes

@@ -25,7 +25,7 @@ _LEAST_STORED_PIECES = 3
 def _clocks_a_block(design: Design, word: int) -> int:
     """The least that the source leaves between two blocks."""
     words = design.columns // word
-    clocks = words * (word * design.decimation // (design.in_width or word))
+    clocks = words * (word * design.decimation // (design.bus_sample_bits or word))
     if design.source_mhz < design.clock_mhz:
         clocks = floor(clocks * _TOLERANCE * design.clock_mhz / design.source_mhz) - _JITTER
     if design.overflow == "stall":

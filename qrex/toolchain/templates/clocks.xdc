@@ -1,5 +1,15 @@
-# For building {{ name }} on its own. In a project, the project defines the clocks.
-create_clock -name aclk -period {{ "%.3f" % period }} [get_ports aclk]
-{% if design.input_clock_mhz %}
-create_clock -name s_axis_aclk -period {{ "%.3f" % source_period }} [get_ports s_axis_aclk]
-{% endif %}
+# For building {{ name }} on its own. In a project, the project defines the clocks and the logic around the ports.
+{% for clock, length, inputs, outputs in clocks %}
+
+create_clock -name {{ clock }} -period {{ "%.3f" % length }} [get_ports {{ clock }}]
+# Without a source, Vivado estimates no skew out of context.
+set_property HD.CLK_SRC {{ design.target.family.clock_buffer }}_X0Y{{ loop.index0 }} [get_ports {{ clock }}]
+# The logic outside gets {{ outside }}% of a clock. Hold times there depend on where it is placed.
+{% for port in inputs %}
+set_input_delay -clock {{ clock }} {{ "%.3f" % (length * outside / 100) }} [get_ports {{ port.pattern }}]
+set_false_path -hold -from [get_ports {{ port.pattern }}]
+{% endfor %}
+{% for port in outputs %}
+set_output_delay -clock {{ clock }} {{ "%.3f" % (length * outside / 100) }} [get_ports {{ port.pattern }}]
+{% endfor %}
+{% endfor %}

@@ -5,7 +5,7 @@
 
 #define {{ prefix }}_EXPECTED_IDENTITY {{ "0x%08Xu" % identity }}
 #define {{ prefix }}_EXPECTED_FINGERPRINT {{ "0x%08Xu" % manifest.fingerprint }}
-#define {{ prefix }}_SEED_WORDS {{ 0 if design.fixed_seed else (manifest.seed_bits + 31) // 32 }}u
+#define {{ prefix }}_SEED_WORDS {{ seed_words }}u
 {% for register in registers %}
 
 /* {{ "Write" if register.writable else "Read" }} only. {{ register.summary }}. */

@@ -1,0 +1,14 @@
+# For building {{ name }} on its own. In a project, the project defines the clocks; keep only what follows them.
+{% for clock, length, _, _ in clocks %}
+create_clock -name {{ clock }} -period {{ "%.3f" % length }} [get_ports {{ clock }}]
+{% endfor %}
+{% if crossing_paths %}
+
+# The paths between the two clocks, all within the instance {{ name }}_crossing. Each must take less than the
+# shorter period. Tools spell a register's name differently, so check that yours finds each of these.
+{% for start, end in crossing_paths %}
+{% set ends = "-from [get_cells -hierarchical {*%s_crossing*%s*}] -to [get_cells -hierarchical {*%s_crossing*%s*}]" % (name, start, name, end) %}
+set_max_delay {{ ends }} {{ "%.3f" % ([period, source_period] | min) }}
+set_false_path -hold {{ ends }}
+{% endfor %}
+{% endif %}

@@ -1,0 +1,70 @@
+// The exported core in Verilator, behind the read and write pair that a driver takes. Each access runs the clock.
+#include <cstdint>
+#include <vector>
+
+#include "Vqrex_core.h"
+
+static Vqrex_core *core;
+static std::vector<uint32_t> samples, output;
+static size_t taken;
+static uint32_t clocks;
+static bool stuck, reading;
+
+static void tick() {
+  if (!core->s_axis_tvalid) {
+    core->s_axis_tvalid = stuck || taken < samples.size();
+    core->s_axis_tdata = stuck || !core->s_axis_tvalid ? 0 : samples[taken++];
+  }
+  core->m_axis_tready = reading;
+  core->eval();
+  bool took = core->s_axis_tvalid && core->s_axis_tready;
+  if (core->m_axis_tvalid && reading) output.push_back(core->m_axis_tdata);
+  for (int level : {1, 0}) {
+    core->aclk = level;
+    core->eval();
+  }
+  if (took) core->s_axis_tvalid = 0;
+  clocks++;
+}
+
+extern "C" {
+void run(uint32_t count) {
+  while (count--) tick();
+}
+
+void power_up() {
+  delete core;
+  core = new Vqrex_core;
+  samples.clear(), output.clear();
+  taken = 0, stuck = false, reading = true;
+  run(2);
+  core->aresetn = core->s_axi_bready = core->s_axi_rready = 1;
+}
+
+void offer(uint32_t word) { samples.push_back(word); }
+void set_faults(int stuck_source, int stopped_reader) { stuck = stuck_source, reading = !stopped_reader; }
+uint32_t output_count() { return output.size(); }
+uint32_t output_word(uint32_t index) { return output[index]; }
+uint32_t bus_milliseconds(void *) { return clocks / 100 - 20; }  // it wraps early in a test
+
+uint32_t bus_read(void *, uint32_t offset) {
+  core->s_axi_araddr = offset, core->s_axi_arvalid = 1;
+  while (!core->s_axi_arready) tick();
+  tick();
+  core->s_axi_arvalid = 0;
+  while (!core->s_axi_rvalid) tick();
+  uint32_t word = core->s_axi_rdata;
+  tick();
+  return word;
+}
+
+void bus_write(void *, uint32_t offset, uint32_t value) {
+  core->s_axi_awaddr = offset, core->s_axi_wdata = value, core->s_axi_wstrb = 15;
+  core->s_axi_awvalid = core->s_axi_wvalid = 1;
+  while (!core->s_axi_awready) tick();
+  tick();
+  core->s_axi_awvalid = core->s_axi_wvalid = 0;
+  while (!core->s_axi_bvalid) tick();
+  tick();
+}
+}
