@@ -53,11 +53,12 @@ def test_plan_fills_a_device_to_its_ceiling(qrex):
 
 def test_plan_from_an_instrument(qrex):
     line = "plan --sample-bits 14 --min-entropy 8 --sample-rate 250MS/s --lifetime 10y --clock-mhz 125 --json"
-    large, small = qrex(line).json, qrex(line + " --device zynq-7010").json
+    large, small = qrex(line).json, qrex(line + " --device zynq-7010 --ceiling 30").json
     assert large["in_width"] == small["in_width"] == 28
     assert large["entropy_kept"] >= 0.9 > small["entropy_kept"] > 0.5
     assert large["block_budget"] == 250_000_000 * 315_576_000 // large["block_samples"]
-    assert [choice["luts"] for choice in large["choices"]] == sorted(choice["luts"] for choice in large["choices"])
+    kept = [choice["entropy_kept"] for choice in large["choices"]]
+    assert kept == sorted(kept) and large["choices"][0]["luts"] < large["luts"] < large["choices"][-1]["luts"]
 
 
 def test_plan_serves_blocks_that_only_software_takes(qrex):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 from qrex import load_design
 from qrex.cli.arguments import DESIGN_FIELDS
+from qrex.devices.catalog import DEVICES
 from qrex.model.homodyne import SimulatedHomodyne
 from qrex.plan.registers import markdown_table
 
@@ -49,6 +51,16 @@ def test_the_readme(tmp_path):
     assert (tmp_path / "random.bin").stat().st_size > 8_000
 
 
+def test_the_zynq_page(tmp_path):
+    run_shell(blocks("docs/zynq.md", "sh")[0], tmp_path)
+    driver = runpy.run_path(tmp_path / "core/qrex_core_driver.py")
+    assert (driver["PACKET_BYTES"], driver["SEED_BYTES"]) == (4096, (tmp_path / "seed.bin").stat().st_size)
+
+
+def test_every_device_is_listed():
+    assert set(DEVICES) <= set(re.findall(r"[\w-]+", read("docs/devices.md")))
+
+
 def test_the_python_and_toml_examples(tmp_path):
     exec(blocks("docs/python.md", "python")[0], {})
     (tmp_path / "design.toml").write_text(blocks("docs/commands.md", "toml")[0])
@@ -66,8 +78,8 @@ def test_every_design_option_is_listed():
 
 
 def test_the_readme_s_areas_are_the_benchmark_s():
-    areas = re.findall(r"synthesized \| [\d.,]+ \| ([\d,]+) \|", read("README.md"))
-    assert len(areas) == 2
+    areas = re.findall(r"synthesized \| \S+ \| [\d.,]+ \| ([\d,]+) \|", read("README.md"))
+    assert len(areas) == 5
     assert all(f"| {area} |" in read("docs/performance.md") for area in areas)
 
 

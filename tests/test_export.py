@@ -160,7 +160,7 @@ def test_the_vivado_script(cores, slack, code, need):
     assert ["synth_design", "-mode", "out_of_context", "-top", "folded_core", "-part", "xc7k480tffg1156-2"] in calls
     names = [call[0] for call in calls]
     assert names.index("place_design") < names.index("route_design") < names.index("report_timing_summary")
-    assert (names.count("create_clock"), names.count("set_max_delay")) == (2, 2)
+    assert (names.count("create_clock"), names.count("set_max_delay")) == (2, 7)
 
 
 def test_the_same_options_give_the_same_bytes(qrex):

@@ -5,7 +5,7 @@ from scenarios import SMALL_CLAIM, Script, design_of, ordeal
 
 DESIGNS = {
     "parallel": {"matrix": "24x37", "lanes": 2, "engine": "lutram", "splits": 0},
-    "folded": {"matrix": "24x45", "in_width": 12, "out_width": 16},
+    "folded": {"matrix": "24x45", "in_width": 12, "out_width": 16, "engine": "array"},
     "two clocks": {"matrix": "24x48", "in_width": 24, "input_clock_mhz": 170},
 }
 

@@ -36,11 +36,11 @@ class RingMultiplier(Multiplier):
         wiring.connect(m, wiring.flipped(self.seed_words), loader.words)
         m.d.comb += [buffer.flush.eq(self.flush), loader.start.eq(self.start), self.loading.eq(loader.loading)]
 
-        bus = Cat(self._addresses(m, buffer.x, loader.address), loader.select)
+        bus = Cat(self._addresses(m, buffer.parts[: plan.whole.columns], loader.address), loader.select)
         banks = self._banks(m, buffer.ticks, loader)
         last = plan.latency - 1
         idle = idle_unless(m, buffer.ticks, range(last - plan.steps, last - 1), "idle")
-        segments, tail = [], self._tail(m, buffer.tail)
+        segments, tail = [], self._tail(m, buffer.parts[plan.whole.columns :])
         for number, start in enumerate(range(0, plan.cells, plan.segment_cells)):
             m.submodules[f"segment{number}"] = segment = Segment(plan, min(plan.segment_cells, plan.cells - start))
             segments.append(segment)

@@ -63,8 +63,7 @@ class BlockBuffer(wiring.Component):
                 "i": In(Flow(plan.slice_width)),  # slices; admitted blocks end at least `plan.steps` clocks apart
                 "flush": In(1),  # forget a partial block
                 "ticks": Out(plan.latency + 1),  # bit k: an admitted block ended k clocks ago; stale just after a reset
-                "x": Out(plan.part_count * plan.turn),  # the parts that meet the matrix
-                "tail": Out(len(plan.tail_parts) * plan.turn),  # those that meet the identity
+                "parts": Out(len(plan.parts + plan.tail_parts) * plan.turn),  # the matrix's, then the identity's
             }
         )
 
@@ -105,7 +104,7 @@ class BlockBuffer(wiring.Component):
                 within=True,
             )
             turns.append(self._masked(m, turn, part))
-        m.d.comb += Cat(self.x, self.tail).eq(Cat(turns))
+        m.d.comb += self.parts.eq(Cat(turns))
         return m
 
     def _place_of(self, m: Module, part: Part, bits: int) -> tuple[Value, Value]:

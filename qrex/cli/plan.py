@@ -190,6 +190,8 @@ def plan(args: Namespace) -> Outcome:
     outcome.figures |= {**architecture.area.figures(), "fits": not shortages, "shortages": shortages}
     outcome.figures["guidelines_exceeded"] = design.target.guidelines_exceeded(architecture.area)
     outcome.figures["splits"] = {plan.leaf_kind: list(plan.splits) for plan, _ in architecture.groups}
+    if not architecture.groups[1:]:
+        outcome.figures["splits"] = {architecture.engine: list(architecture.groups[0][0].splits)}
     outcome.rows += area_rows(architecture.area, design.target, "estimated")
     if other := _with_modified_gadget(design):
         luts, plain = round(other.area.luts), architecture.area.luts

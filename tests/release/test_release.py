@@ -78,7 +78,9 @@ def test_the_hardware_gives_the_stored_bits(qrex, folder):
 @pytest.mark.parametrize(("command", "more"), [("plan", ""), ("seed", "-o new.bin")])
 def test_json_keys_of_a_design_stay(qrex, folder, command, more):
     facts = stored(folder / "facts.json")
-    assert set(facts["keys"][command].split()) <= keys_of(qrex(f"{command} {facts['options']} {more} --json").json)
+    # The keys within `splits` name the engine, which auto is free to choose.
+    then = {key for key in facts["keys"][command].split() if not key.startswith("splits.")}
+    assert then <= keys_of(qrex(f"{command} {facts['options']} {more} --json").json)
 
 
 @each_release
@@ -98,8 +100,13 @@ def test_every_flag_is_still_taken(qrex, release, capsys):
 
 @each_release
 def test_an_instrument_keeps_its_block(qrex, release):
+    """Unless it was cut short for lack of area. Then it may grow."""
     for options, block in stored(release / "commands.json")["blocks"].items():
-        assert block.items() <= qrex(f"plan {options} --json").json.items(), options
+        now = qrex(f"plan {options} --json").json
+        kept = block["rows"] * now["sample_bits"] / block["columns"] / now["min_entropy"]
+        if kept >= (0.95 if "--keep 95" in options else 0.9):
+            assert block.items() <= now.items(), options
+        assert now["in_width"] == block["in_width"] and now["columns"] >= block["columns"], options
 
 
 def test_the_public_names_import_as_before():

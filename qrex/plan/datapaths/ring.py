@@ -45,7 +45,7 @@ class Ring(EqualBlocks):
         if design.extractor != "eq" or design.engine not in ("auto", "ring"):
             return None
         word, ring = design.word_bits, None
-        if word and design.lanes in (None, 1):
+        if word and word < design.columns and design.lanes in (None, 1):
             check_block(design.sizes.first)
             ring = best_ring(
                 design.sizes.first, word, _clocks_a_block(design, word), design.splits, design.target.family
