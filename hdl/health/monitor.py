@@ -44,14 +44,14 @@ class HealthMonitor(wiring.Component):
         if plan.noise:
             tests["noise"] = noise = NoisePower(plan, plan.noise_latency)
         # Each test is a module of its own, for its adders, and is cleared a clock late. No word is valid then.
-        trips, fresh = [], after_reset(m)
+        trips, fresh, modules = [], after_reset(m), {name: Apart(test, name) for name, test in tests.items()}
         for name, test in tests.items():
-            m.submodules[name] = apart = Apart(test, name)
+            m.submodules[name] = apart = modules[name]
             m.d.comb += [apart.data.eq(word), apart.valid.eq(flags[0]), apart.clear.eq(fresh)]
             trips.append(delay_flags(m, apart.trip & ~fresh, plan.latency - 3 - test.latency, "trip"))
         m.d.sync += self.alarm.eq(self.alarm | Cat(trips).any())
         if plan.noise:
-            judged = delay_flags(m, apart.judged & ~fresh, plan.latency - 2 - noise.latency, "judged")
+            judged = delay_flags(m, modules["noise"].judged & ~fresh, plan.latency - 2 - noise.latency, "judged")
             m.d.sync += [
                 self.noise_alarm.eq(self.noise_alarm | trips[-1] & ~self.alarm),
                 self.stretch_passed.eq(judged & ~self.alarm),

@@ -5,6 +5,7 @@ from itertools import pairwise
 from operator import add
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib.wiring import Out
 
 from qrex.hdl.health.strands import HealthTest
 from qrex.hdl.parts.counters import cycle
@@ -29,9 +30,8 @@ class NoisePower(HealthTest):
     """A stretch is judged with its last word."""
 
     def __init__(self, plan: HealthPlan, latency: int) -> None:
-        super().__init__(plan, latency)
-        #: As `trip` would be, for each stretch's last word, whether it passes or not.
-        self.judged = Signal()
+        # `judged` is as `trip` would be, for each stretch's last word, whether it passes or not.
+        super().__init__(plan, latency, judged=Out(1))
 
     def elaborate(self, platform: object) -> Module:
         m, plan, rule = Module(), self._plan, self._plan.noise

@@ -13,13 +13,14 @@ from qrex.plan.health import HealthPlan
 
 
 class HealthTest(wiring.Component):
-    def __init__(self, plan: HealthPlan, latency: int) -> None:
+    def __init__(self, plan: HealthPlan, latency: int, **more: wiring.Member) -> None:
         self.latency, self._plan = latency, plan
         super().__init__(
             {
                 "data": In(plan.width),  # a word of samples
                 "valid": In(1),  # it is the next one
                 "trip": Out(1),  # `latency` clocks after a word in which the test trips
+                **more,
             }
         )
 
