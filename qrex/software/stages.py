@@ -14,17 +14,28 @@ _PIECE_BYTES = 1 << 19
 
 
 class PackedDecimator:
-    def __init__(self, *, frame_bits: int, factor: int) -> None:
-        self._frame_bits, self._factor = frame_bits, factor
+    def __init__(self, loops: SampleLoops, *, channels: int, factor: int) -> None:
+        self._loops, self._channels, self._factor = loops, channels, factor
+        self._frame_bits = loops.sample_bits * channels
         self._seen = 0
         self._packer = BytePacker()
 
     def feed(self, data: bytes, length: int, *, last: bool) -> tuple[bytes, int]:
-        kept = decimated(unpack(data)[:length], frame_bits=self._frame_bits, factor=self._factor, start=self._seen)
-        self._seen += length
-        data = self._packer.feed(kept)
+        # Eight kept frames begin and end on a byte, before and after. Whole such groups go sample by sample.
+        group = self._frame_bits * self._factor
+        start = min(-(self._seen // 8) % group, length // 8)
+        end = start + (length // 8 - start) // group * group
+        head = self._bit_by_bit(data[:start], 8 * start)
+        frames = self._loops.unpack(data[start:end]).reshape(-1, self._channels)
+        self._seen += 8 * (end - start)
+        data = head + self._loops.pack(frames[:: self._factor].ravel()) + self._bit_by_bit(data[end:], length - 8 * end)
         rest = self._packer.pending if last else no_bits()
         return data + pack_padded(rest), 8 * len(data) + len(rest)
+
+    def _bit_by_bit(self, data: bytes, length: int) -> bytes:
+        kept = decimated(unpack(data)[:length], frame_bits=self._frame_bits, factor=self._factor, start=self._seen)
+        self._seen += length
+        return self._packer.feed(kept)
 
 
 class Watch:
