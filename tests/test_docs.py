@@ -41,6 +41,7 @@ def test_the_walkthrough(tmp_path):
     run_shell("".join(blocks("docs/walkthrough.md", "sh")), tmp_path)
     assert "module qrex_core" in (tmp_path / "core/qrex_core.v").read_text()
     assert (tmp_path / "random.bin").stat().st_size > 500_000
+    assert not any(path.read_bytes() for path in tmp_path.glob("dark.bin"))
     assert (tmp_path / "stream.bin").stat().st_size >= 5_000_000 // 8
     assert (tmp_path / "raw8.bin").stat().st_size >= 1_000_000
 

@@ -95,6 +95,19 @@ def test_the_hardware(case, backend, width, need):
     assert result.blocks == (passed // 8 if passed >= 1024 else 0)
 
 
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("shift", "samples_a_word"), [(0, 1), (4, 4)])
+def test_samples_that_take_two_clocks_to_compare(case, shift, samples_a_word, need):
+    need("icarus")
+    samples, trip = CASES[case]
+    options = MONITORED | {"sample_bits": 12, "matrix": "12x96", "device": "ecp5-85", "engine": "array"}
+    script = Script(design_of(**options, in_width=12 * samples_a_word)).stall(data=15).new_seed()
+    assert script.architecture.health.comparing_clocks == 2
+    result = script.data(from_samples(samples << shift, 12)).run("icarus")
+    passed = len(samples) if trip is None else trip - trip % samples_a_word
+    assert (result.status["alarm"], result.blocks) == (trip is not None, passed // 8 if passed >= 1024 else 0)
+
+
 def test_each_channel_is_tested_alone(backend):
     samples = np.column_stack((healthy(), with_run(1101, 6))).ravel()
     design = design_of(**MONITORED, channels=2, in_width=32)

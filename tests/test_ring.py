@@ -92,6 +92,18 @@ def test_it_takes_a_word_in_every_clock(in_width, out_width, need):
     assert script.beats(80).run("icarus").status["dropped_blocks"] == 0
 
 
+@pytest.mark.parametrize("device", ["xc7k480t", "ecp5-85"])
+def test_a_store_with_no_clock_to_spare_drops_nothing_after_start_up(device, need):
+    """Its output bus is full in every clock, so it never works off what the start-up test held back."""
+    need("icarus")
+    source = {"sample_bits": 16, "min_entropy": 12, "matrix": "160x256", "device": device}
+    script = Script(ring(**source, in_width=16, out_width=10, overflow="drop", **HEALTH))
+    store = script.architecture.fifo
+    assert store.pieces == script.architecture.beat_spacing and store.storage.column_bits < store.storage.width
+    result = script.new_seed().idle(script.architecture.ring.loader.clocks + 60).beats(140).run("icarus")
+    assert (result.status["dropped_blocks"], result.blocks) == (0, 140)
+
+
 @pytest.mark.parametrize("mhz", [33, 100, 199])
 def test_an_engine_that_is_sized_for_a_slow_source_drops_none_of_it(mhz, need):
     need("icarus")

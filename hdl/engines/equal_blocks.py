@@ -58,8 +58,9 @@ class EqualBlocksEngine(Engine):
                 whole = Cat(packer.level >= ceil_div(end, architecture.packer.unit) for end in ends)
                 m.d.comb += multiplier.whole_blocks.eq(Mux(self.seed_usable, whole, 0))
         m.submodules.multiplier = multiplier
-        plan = architecture.fifo
-        m.submodules.fifo = flushed(fifo := Store(plan) if isinstance(plan, StorePlan) else Fifo(plan))
+        plan, distance = architecture.fifo, architecture.fifo_distance
+        fifo = Store(plan) if isinstance(plan, StorePlan) else Fifo(plan)
+        m.submodules.fifo = ResetInserter(delay_flags(m, self.flush, distance, "flush"))(fifo)
         wiring.connect(m, slices, multiplier.i)
         wiring.connect(m, wiring.flipped(self.seed_words), multiplier.seed_words)
         m.d.comb += [
@@ -69,8 +70,8 @@ class EqualBlocksEngine(Engine):
             self.loaded.eq(elapsed(m, multiplier.settling_clocks, self.load & ~multiplier.loading, "loaded")),
             fifo.data.eq(multiplier.data),
             fifo.push.eq(multiplier.valid),
-            fifo.show.eq(self.show),
-            self.room.eq(fifo.room),
+            fifo.show.eq(delay_flags(m, self.show, distance, "show")),
+            self.room.eq(delay_flags(m, fifo.room, distance, "room")),
         ]
         words = fifo.o
         if architecture.gearbox:
@@ -78,5 +79,5 @@ class EqualBlocksEngine(Engine):
             wiring.connect(m, words, gearbox.i)
             words = gearbox.o
         wiring.connect(m, words, wiring.flipped(self.o))
-        m.d.comb += self.sending.eq(fifo.waiting | words.valid)
+        m.d.comb += self.sending.eq(delay_flags(m, fifo.waiting | words.valid, distance, "sending"))
         return m

@@ -36,10 +36,12 @@ class RingMultiplier(Multiplier):
         wiring.connect(m, wiring.flipped(self.seed_words), loader.words)
         m.d.comb += [buffer.flush.eq(self.flush), loader.start.eq(self.start), self.loading.eq(loader.loading)]
 
-        bus = Cat(self._addresses(m, buffer.parts[: plan.whole.columns], loader.address), loader.select)
+        addresses = self._addresses(m, buffer.parts[: plan.whole.columns], loader.address)
         banks = self._banks(m, buffer.ticks, loader)
-        last = plan.latency - 1
-        idle = idle_unless(m, buffer.ticks, range(last - plan.steps, last - 1), "idle")
+        # The last step's tick, less the two copies on its way to the cells.
+        last = plan.latency - 3
+        idle = idle_unless(m, buffer.ticks, range(last - plan.steps + 1, last), "idle")
+        bus = Cat(addresses, loader.select, idle, buffer.ticks[last])
         segments, tail = [], self._tail(m, buffer.parts[plan.whole.columns :])
         for number, start in enumerate(range(0, plan.cells, plan.segment_cells)):
             m.submodules[f"segment{number}"] = segment = Segment(plan, min(plan.segment_cells, plan.cells - start))
@@ -48,11 +50,9 @@ class RingMultiplier(Multiplier):
                 near = copy(m, bus)
             places = ((start + part * plan.steps * plan.turn) // plan.stride for part in range(plan.part_count))
             m.d.comb += [
-                Cat(segment.addresses, segment.select).eq(near),
+                Cat(segment.addresses, segment.select, segment.idle, segment.last).eq(near),
                 segment.banks.eq(banks[start // plan.turn :]),
                 segment.windows.eq(Cat(loader.line[at : at + segment.window_bits] for at in places)),
-                segment.idle.eq(idle),
-                segment.last.eq(buffer.ticks[last - 1]),
             ]
 
         turned = Cat(segment.sums for segment in segments).rotate_left(plan.turn)
@@ -86,7 +86,9 @@ class RingMultiplier(Multiplier):
         anew = ticks[plan.fetch_clocks + plan.address_clocks - 4] | loader.loading
         for part, restart in spread(m, anew, plan.steps, plan.family):
             m.d.sync += round_already[part].eq(Mux(restart, 0, Cat(Const(1), round_already)[part]))
-        banks = register(m, Mux(loader.bank, 2**plan.steps - 1, round_already), "banks")
+        banks = Signal(plan.steps, reset_less=True)
+        for part, written in spread(m, loader.bank, plan.steps, plan.family):
+            m.d.sync += banks[part].eq(Mux(written, -1, round_already[part]))
         return named(m, Cat(banks[min(at, plan.steps - 1)] for at in range(ceil_div(plan.cells, plan.turn))), "banks")
 
     def _tail(self, m: Module, tail: Value) -> dict[int, Value]:

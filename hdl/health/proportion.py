@@ -67,9 +67,15 @@ class AdaptiveProportion(HealthTest):
     def _matches(self, m: Module, samples: list[Value], value: Value, wanted: Value) -> Value:
         """How many of the `wanted` units' samples equal `value`. Latency: `counting_clocks`."""
         plan = self._plan
-        hits = Cat((sample == value) & wanted[index // plan.window_unit] for index, sample in enumerate(samples))
+        hits = Cat(self._hit(m, sample, value, wanted[at // plan.window_unit]) for at, sample in enumerate(samples))
         total = tree(m, list(register(m, hits, "hits")), 3, _sum, "matches")[: len(samples).bit_length()]
-        return delay(m, total, plan.counting_clocks - 1 - tree_latency(len(samples), 3), "matches")
+        return delay(m, total, tree_latency(plan.segment, 3) - tree_latency(len(samples), 3), "matches")
+
+    def _hit(self, m: Module, sample: Value, value: Value, wanted: Value) -> Value:
+        """Latency: `comparing_clocks` − 1."""
+        size = self._plan.compared_bits
+        parts = Cat(wanted, *(sample[at : at + size] == value[at : at + size] for at in range(0, len(sample), size)))
+        return delay(m, parts, self._plan.comparing_clocks - 1, "compared", plain=False).all()
 
 
 def _sum(*values: Value) -> Value:

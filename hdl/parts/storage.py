@@ -1,6 +1,6 @@
 """A RAM with one write port and one read port."""
 
-from amaranth.hdl import Module, Mux, Value
+from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
@@ -30,7 +30,8 @@ class _Storage(Preserved):
     def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         if plan.banks == 1:
-            word = self._memory(m, self.write, self.at, self.data, self.read_at, "sync")
+            columns = (self.data[at : at + plan.column_bits] for at in range(0, plan.width, plan.column_bits))
+            word = Cat(self._memory(m, self.write, self.at, data, self.read_at, "sync") for data in columns)
             m.d.comb += self.word.eq(register(m, word, "read", plain=True))
             return m
 

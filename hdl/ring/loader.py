@@ -52,7 +52,7 @@ class _Masks(Preserved):
 
 
 class RingLoader(wiring.Component):
-    """`address` and `bank` are a clock ahead of `select`, and `line` is in step with it."""
+    """`address` is a clock ahead of `select` and `bank` two, and `line` is in step with it."""
 
     def __init__(self, plan: LoaderPlan) -> None:
         self._plan, self._entries = plan, TableEntries(plan.lane)
@@ -101,7 +101,8 @@ class RingLoader(wiring.Component):
         m.d.sync += self.select.eq(Mux(delay_flags(m, ~pass_done, written - 1, "early"), 0, leaf))
         m.d.comb += [
             self.line.eq(recent(m, chosen, plan.line_bits, "line")),
-            Cat(self.address, self.bank).eq(delay_flags(m, Cat(address, bank), written - 1, "entry")),
+            self.address.eq(delay_flags(m, address, written - 1, "entry")),
+            self.bank.eq(delay_flags(m, bank, written - 2, "entry_bank")),
         ]
         with m.If(self.start | delay_flags(m, finished, written + 2, "finished")):
             m.d.sync += self.loading.eq(self.start)

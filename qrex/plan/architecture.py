@@ -188,12 +188,17 @@ class Architecture(ABC):
         return max(1, self.beat_bits // self.in_width)
 
     @property
+    def fifo_distance(self) -> int:
+        """Clocks that flags take between the FIFO and the sequencer or the gate, either way."""
+        return 0
+
+    @property
     def fifo(self) -> FifoPlan:
         """The FIFO that ends the pipeline which cannot stall."""
         # The gate heeds its room two clocks late.
         return FifoPlan(
             width=self.fifo_width,
-            in_flight=ceil_div(self._clocks_to_fifo_output + 3, self.beat_spacing) + 1,
+            in_flight=ceil_div(self._clocks_to_fifo_output + self.fifo_distance + 3, self.beat_spacing) + 1,
             held=ceil_div(self.health.startup_words * self.in_width, self.beat_bits) if self.health else 0,
             family=self.family,
         )

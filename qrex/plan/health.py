@@ -57,9 +57,18 @@ class HealthPlan:
         return shift_latency(self.segment // self.window_unit)
 
     @property
+    def compared_bits(self) -> int:
+        """Of a pair of samples, in two levels of LUTs."""
+        return self.family.lut_inputs**2 // 2
+
+    @property
+    def comparing_clocks(self) -> int:
+        return 1 if self.sample_bits < self.compared_bits else 2
+
+    @property
     def counting_clocks(self) -> int:
         """To count a segment's matches."""
-        return 1 + tree_latency(self.segment, 3)
+        return self.comparing_clocks + tree_latency(self.segment, 3)
 
     @property
     def repetition_latency(self) -> int:

@@ -45,6 +45,11 @@ class StoragePlan:
         return self.depth > self.family.most_lutram_words
 
     @property
+    def column_bits(self) -> int:
+        """Block RAMs stand side by side, each at full depth, so that no multiplexer follows their slow outputs."""
+        return max(1, min(36, 18_432 // self.depth)) if self.in_block_ram else self.width
+
+    @property
     def banks(self) -> int:
         """A LUT RAM that would need multiplexers is cut into banks, with registers around each."""
         return 1 if self.in_block_ram else ceil_div(self.depth, self.family.lutram_deepest)
@@ -57,9 +62,8 @@ class StoragePlan:
     @property
     def area(self) -> Area:
         if self.in_block_ram:
-            return Area(
-                bram36=max(ceil_div(self.width, 36), ceil_div(self.width * self.depth, 18_432)) / 2, ffs=self.width
-            )
+            blocks = ceil_div(self.width, self.column_bits) * ceil_div(self.depth, 16_384)
+            return Area(bram36=blocks / 2, ffs=self.width)
         area = ram_area(self.width, self.depth, self.family) + Area(ffs=2 * self.width)
         return area + Area(luts=3, ffs=1.6 * self.width + 10) * (self.banks - 1)
 
@@ -233,7 +237,8 @@ class StorePlan(FifoPlan):
 
     @property
     def _least_products(self) -> int:
-        return self.in_flight + self.held + max(3, self.in_flight // 2)
+        """At full rate, one is being read while the next is written."""
+        return self.in_flight + self.held + max(2, self.in_flight // 2)
 
     @property
     def storage(self) -> StoragePlan:

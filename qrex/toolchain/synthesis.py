@@ -14,6 +14,7 @@ from qrex.toolchain.export import Export
 from qrex.toolchain.netlist import Analysis, analyse
 
 _PACKAGE = "CABGA381"
+_LARGE_CORE_LUTS = 5_000
 
 
 def run_yosys(directory: Path, sources: Sequence[str], top: str, family: Family, counted: str = "") -> Analysis:
@@ -56,6 +57,11 @@ def place_and_route(directory: Path, device: Device, arguments: list[str]) -> di
     }
 
 
+def _placer(luts: int, device: Device) -> str:
+    """On a large core the static placer is quicker and finds shorter wires. It needs room to spread cells."""
+    return "static" if _LARGE_CORE_LUTS <= luts <= device.capacity.luts / 2 else "heap"
+
+
 def synthesize(export: Export, *, route_seeds: Sequence[int] = (), speed_grade: int = 8) -> dict[str, Any]:
     """The core's area. Given `route_seeds`, a core that fits and has a router is routed with each; the best counts."""
     design = export.design
@@ -75,6 +81,8 @@ def synthesize(export: Export, *, route_seeds: Sequence[int] = (), speed_grade: 
         figures = area_figures(run_yosys(directory, list(sources), top, device.family, design.name), device)
         if router and figures["fits"]:
             options = ["--speed", str(speed_grade), "--freq", str(float(design.clock_mhz)), "--lpf-allow-unconstrained"]
+            figures["placer"] = _placer(figures["luts"], device)
+            options += ["--placer", figures["placer"]]
             runs = {seed: place_and_route(directory, device, [*options, "--seed", str(seed)]) for seed in route_seeds}
             figures |= max(runs.values(), key=lambda run: run["fmax_mhz"])
             figures["speed_grade"] = speed_grade

@@ -104,6 +104,11 @@ class Ring(EqualBlocks):
         return super().clocks_before_fifo + cutting * self.stores_pieces
 
     @property
+    def fifo_distance(self) -> int:
+        """A store is placed among the sums, which may be half a chip from the input."""
+        return int(self.stores_pieces)
+
+    @property
     def fifo(self) -> FifoPlan:
         wide = super().fifo
         return StorePlan(**vars(wide), out_width=self.out_width) if self.stores_pieces else wide
