@@ -8,7 +8,7 @@ from qrex.hdl.engines.engine import Engine
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
-from qrex.hdl.parts.pipeline import Flow, SeedWords, delay_flags
+from qrex.hdl.parts.pipeline import Flow, SeedWords, copy, delay_flags
 from qrex.hdl.parts.store import Store
 from qrex.model.exact import ceil_div
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
@@ -47,10 +47,14 @@ class EqualBlocksEngine(Engine):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         architecture, multiplier = self._architecture, self._multiplier
-        flushed = ResetInserter(self.flush)
+        plan, distance = architecture.fifo, architecture.fifo_distance
+        # Parts that lie apart get a copy each. The health tests keep new words away for longer than that takes.
+        flush_input, flush_output = (
+            copy(m, self.flush) if distance and architecture.health else self.flush for _ in range(2)
+        )
         slices = wiring.flipped(self.i)
         if architecture.packer:
-            m.submodules.packer = flushed(packer := Packer(architecture.packer))
+            m.submodules.packer = ResetInserter(flush_input)(packer := Packer(architecture.packer))
             wiring.connect(m, slices, packer.i)
             slices = packer.o
             if architecture.blocks_wait:
@@ -58,15 +62,14 @@ class EqualBlocksEngine(Engine):
                 whole = Cat(packer.level >= ceil_div(end, architecture.packer.unit) for end in ends)
                 m.d.comb += multiplier.whole_blocks.eq(Mux(self.seed_usable, whole, 0))
         m.submodules.multiplier = multiplier
-        plan, distance = architecture.fifo, architecture.fifo_distance
-        fifo = Store(plan) if isinstance(plan, StorePlan) else Fifo(plan)
-        m.submodules.fifo = ResetInserter(delay_flags(m, self.flush, distance, "flush"))(fifo)
+        flushed = ResetInserter(flush_output)
+        m.submodules.fifo = flushed(fifo := Store(plan) if isinstance(plan, StorePlan) else Fifo(plan))
         wiring.connect(m, slices, multiplier.i)
         wiring.connect(m, wiring.flipped(self.seed_words), multiplier.seed_words)
         m.d.comb += [
             multiplier.seed.eq(self.seed),
             multiplier.start.eq(delay_flags(m, self.load & ~delay_flags(m, self.load, 1, "load"), 1, "start")),
-            multiplier.flush.eq(self.flush),
+            multiplier.flush.eq(flush_input),
             self.loaded.eq(elapsed(m, multiplier.settling_clocks, self.load & ~multiplier.loading, "loaded")),
             fifo.data.eq(multiplier.data),
             fifo.push.eq(multiplier.valid),
