@@ -22,6 +22,7 @@ from qrex.software.catalog import Machine
 from qrex.software.instructions import INSTRUCTION_SETS, runnable
 from qrex.software.native import multiply
 from qrex.software.native.code import optimised
+from qrex.software.seed_table import SeedTable
 from qrex.software.tiling import Job
 
 NATIVE = [entry.name for entry in runnable()[0]]
@@ -101,6 +102,15 @@ def test_growing_blocks(kernel, bits, growth, gadget, sizing, chunk, threads):
     }
     design, data = Design(sample_bits=bits, min_entropy=bits - 1, epsilon="2^-4", **options), noise(9000)
     assert hashed(design, data, kernel, chunk, threads) == golden(design, data)
+
+
+def test_a_table_lent_to_a_thread_stays_as_it_is():
+    table = SeedTable(np.ones(100, np.uint8))
+    lent = table.lend()
+    before = lent.memory.copy()
+    table.prepend(np.ones(5, np.uint8))
+    assert np.array_equal(lent.memory, before)
+    assert not np.array_equal(table.pairs.memory, before)
 
 
 @every_native

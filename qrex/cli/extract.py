@@ -6,7 +6,7 @@ from argparse import Namespace
 from qrex.cli.captures import capture_chunks
 from qrex.cli.console import Outcome, notice, warn
 from qrex.cli.designs import design_from
-from qrex.cli.flow import progress, read_ahead, reuse_memory
+from qrex.cli.flow import progress, read_ahead, reuse_memory, write_behind
 from qrex.cli.inputs import opened
 from qrex.cli.outputs import bit_sink, protect_inputs
 from qrex.cli.seeds import check_seed_is_another_file, known_seed
@@ -39,15 +39,17 @@ def extract(args: Namespace) -> Outcome:
         notice(f"{machine.lack}, so the slower NumPy kernel runs")
     reuse_memory()
     overlaps = is_file and machine.threads > 1
+    to_file = args.output != "-" and (os.path.isfile(args.output) or not os.path.exists(args.output))
     extractor = GuardedExtractor(design, pack_padded(seed), machine, guarded=not args.no_guard, lags=overlaps)
     with opened(args.input) as source, bit_sink(args.output, args.output_order) as sink:
         reading = capture_chunks(args, design, source, seed, machine.loops(design.sample_bits))
         with (
             read_ahead(reading, enabled=overlaps) as chunks,
+            write_behind(sink.write, enabled=overlaps and to_file) as write,
             progress(source, args.input) as advance,
         ):
             for data, bits in chunks:
-                sink.write(extractor.feed(data, bits))
+                write(extractor.feed(data, bits))
                 advance(len(data))
                 # The rest of a file is read so that it is counted. A pipe or a device may never end.
                 if (extractor.exhausted or extractor.alarm) and not is_file:

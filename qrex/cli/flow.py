@@ -1,11 +1,11 @@
-"""What keeps a long extraction moving: reading ahead, and a progress bar."""
+"""What keeps a long extraction moving: reading ahead, writing behind, and a progress bar."""
 
 import ctypes
 import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, TypeVar
 
@@ -35,6 +35,22 @@ def read_ahead(items: Iterator[Item], *, enabled: bool) -> Iterator[Iterator[Ite
                 yield item
 
         yield ahead() if enabled else items
+
+
+@contextmanager
+def write_behind(write: Callable[[bytes], None], *, enabled: bool) -> Iterator[Callable[[bytes], None]]:
+    """Writes in another thread, in order. Only for a file that an error discards, since errors are raised late."""
+    with ThreadPoolExecutor(1) as pool:
+        pending: deque[Future[None]] = deque()
+
+        def behind(data: bytes) -> None:
+            pending.append(pool.submit(write, data))
+            if len(pending) > _AHEAD:
+                pending.popleft().result()
+
+        yield behind if enabled else write
+        for written in pending:
+            written.result()
 
 
 @contextmanager

@@ -2,22 +2,22 @@
 
 import hashlib
 import random
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from qrex.errors import CheckFailed
-from qrex.model.bits import Bits, join
+from qrex.model.bits import Bits, join, unpack
 from qrex.model.exact import ceil_div
 from qrex.model.sizing import Sizes
 from qrex.software.instructions import InstructionSet
 from qrex.software.kernel import Kernel
 from qrex.software.native.multiply import compiled
 from qrex.software.runs import Run, Window, block_of
-from qrex.software.seed_table import SeedTable, aligned_words
+from qrex.software.seed_table import Pairs, SeedTable, aligned_words
 from qrex.software.spot_check import agrees
 from qrex.software.tiling import READ_MARGIN, Job
 
@@ -28,6 +28,19 @@ _BLOCKS_BETWEEN_CHECKS = 64
 # A longer block is not hashed twice: its first is checked like a test block, before any of it leaves.
 _LONGEST_TEST_BLOCK = 1 << 22
 _TEST_BLOCKS = 32
+
+
+def _gathered(runs: Iterable[Run]) -> Iterator[list[Run]]:
+    """Shares so large that handing them over costs little beside making their runs."""
+    share, cells = [], 0
+    for run in runs:
+        share.append(run)
+        cells += run.shape.columns * run.shape.rows
+        if cells >= 64 * _CELLS_A_THREAD:
+            yield share
+            share, cells = [], 0
+    if share:
+        yield share
 
 
 class CarrylessKernel(Kernel):
@@ -71,29 +84,33 @@ class CarrylessKernel(Kernel):
         # Cleared only once the products have passed, for an error on the way leaves the state in doubt.
         self._failed, first_block = True, self.blocks
         source = Window(b"".join(self._left), data, self._used // 8)
-        runs = list(self._growing_runs(source)) if self._grows else self._equal_runs(source)
-        output = self._hash(source, runs)
-        self._check(source, runs, output, first_block)
+        shares = _gathered(self._growing_runs(source)) if self._grows else self._equal_shares(source)
+        products = self._hash(source, shares)
+        output = self._joined(products)
+        self._check(source, [run for share, _ in products for run in share], output, first_block)
         self._failed, self._left = False, [source.octets(self._used, self._received)]
-        whole = self.made_bits // 8 - runs[0].output_start // 8
-        self._partial = int(output[whole]) & (1 << self.made_bits % 8) - 1
-        return output[:whole].tobytes()
+        return output
 
     def _take(self, run: Run) -> Run:
         self.blocks, self._used, self.made_bits = self.blocks + run.count, run.end, run.output_end
         return run
 
-    def _equal_runs(self, source: Window) -> list[Run]:
-        """The blocks at the chunk's edges, and between them a run for each thread."""
+    def _equal_shares(self, source: Window) -> list[list[Run]]:
+        """A share for each thread. The blocks at the chunk's edges are runs of their own, since they are copied."""
         columns, start = self._shape.columns, self._used
         count = (self._received - start) // columns
         count = count if self.sizes.budget is None else min(count, self.sizes.budget - self.blocks)
         first = min(count, max(0, ceil_div(source.inside.start - start, columns)))
         end = min(count, max(first, (source.inside.stop - start) // columns))
-        shares = max(1, min(self._threads, (end - first) * columns * self._shape.rows // _CELLS_A_THREAD))
-        edges = sorted({0, *(first + (end - first) * share // shares for share in range(shares + 1)), count})
+        shares = max(1, min(self._threads, count, count * columns * self._shape.rows // _CELLS_A_THREAD))
         whole = self._take(Run(self._shape, self._job, count, start, self.made_bits))
-        return [whole.part(*span) for span in pairwise(edges)]
+        return [
+            [
+                whole.part(*span)
+                for span in pairwise(sorted({low, high, *(at for at in (first, end) if low < at < high)}))
+            ]
+            for low, high in pairwise(count * share // shares for share in range(shares + 1))
+        ]
 
     def _growing_runs(self, source: Window) -> Iterator[Run]:
         """Only the few bits that are fed back must be made in order. They leave the seed's old part as it is."""
@@ -103,17 +120,16 @@ class CarrylessKernel(Kernel):
             if kept < shape.rows:
                 last_rows = range(kept // 64 * 64, shape.rows)
                 octets = np.zeros(len(last_rows) // 8 + READ_MARGIN, np.uint8)
-                self._multiply(
-                    source, [Run(shape, Job.of(shape, last_rows), 1, self._used, 0)], octets, last_rows.start
-                )
+                run = Run(shape, Job.of(shape, last_rows), 1, self._used, 0)
+                self._multiply(source, self._table.pairs, [run], octets, last_rows.start)
                 self._seed.append(np.unpackbits(octets, count=len(last_rows), bitorder="little")[kept % 64 :])
                 self._table.prepend(self._seed[-1])
             yield self._take(Run(shape, Job.of(shape, range(kept)), 1, self._used, self.made_bits))
 
-    def _multiply(self, source: Window, runs: list[Run], output: np.ndarray, first_row: int = 0) -> None:
+    def _multiply(self, source: Window, table: Pairs, runs: list[Run], output: np.ndarray, first_row: int = 0) -> None:
         """`output` begins with the byte that holds the first run's first bit."""
         work = aligned_words(max(run.job.work_words for run in runs))
-        seed, origin = self._table.address + first_row // 64 * 16, output.ctypes.data - runs[0].output_start // 8
+        seed, origin = table.address + first_row // 64 * 16, output.ctypes.data - runs[0].output_start // 8
         work_address = work.ctypes.data
         for run in runs:
             _alive, address = source.readable(run.start, run.end)
@@ -121,37 +137,37 @@ class CarrylessKernel(Kernel):
             job = run.job if self._grows else ()
             self._blocks(seed, address, run.start % 8, run.count, target, run.output_start % 8, work_address, *job)
 
-    def _shares(self, runs: list[Run]) -> list[list[Run]]:
-        """Consecutive runs for each thread, with about as many cells."""
-        cells = np.cumsum([float(run.count * run.shape.columns * run.shape.rows) for run in runs])
-        count = int(max(1, min(self._threads, cells[-1] // _CELLS_A_THREAD)))
-        cuts = (int(np.abs(cells - cells[-1] * share / count).argmin()) + 1 for share in range(1, count))
-        return [runs[low:high] for low, high in pairwise(sorted({0, *cuts, len(runs)}))]
+    def _hash(self, source: Window, shares: Iterable[list[Run]]) -> list[tuple[list[Run], np.ndarray]]:
+        """Other threads begin as the shares come. This one ends by taking those that are left, from the last."""
+        products = []
+        tasks: list[Callable[[], None]] = []
+        handed: list[Future[None] | None] = []
+        for share in shares:
+            if tasks:
+                handed.append(self._pool.submit(tasks[-1]) if self._pool else None)
+            # Each has a buffer of its own, since neighbours may share a byte.
+            buffer = np.empty(share[-1].output_end // 8 - share[0].output_start // 8 + READ_MARGIN, np.uint8)
+            buffer[0] = 0
+            products.append((share, buffer))
+            tasks.append(partial(self._multiply, source, self._table.lend(), share, buffer))
+        for task, future in reversed(list(zip(tasks, [*handed, None], strict=True))):
+            if future is None or future.cancel():
+                task()
+            else:
+                future.result()
+        return products
 
-    def _hash(self, source: Window, runs: list[Run]) -> np.ndarray:
-        """Each thread has a buffer of its own, since neighbours may share a byte."""
-        shares, origin = self._shares(runs), runs[0].output_start // 8
-        ends = [runs[-1], *(share[-1] for share in shares[1:])]
-        buffers = [
-            np.empty(end.output_end // 8 - share[0].output_start // 8 + READ_MARGIN, np.uint8)
-            for share, end in zip(shares, ends, strict=True)
-        ]
-        for number, buffer in enumerate(buffers):
-            buffer[0] = 0 if number else self._partial
-        tasks: list[Callable[[], None]] = [
-            partial(self._multiply, source, *pair) for pair in zip(shares, buffers, strict=True)
-        ]
-        others = [self._pool.submit(task) for task in tasks[1:]] if self._pool else []
-        tasks[0]()
-        output = buffers[0]
-        for share, buffer, other in zip(shares[1:], buffers[1:], others, strict=True):
-            other.result()
-            at, phase = divmod(share[0].output_start - 8 * origin, 8)
-            buffer[0] |= int(output[at]) & (1 << phase) - 1
-            output[at : at + len(buffer)] = buffer
-        return output
+    def _joined(self, products: list[tuple[list[Run], np.ndarray]]) -> bytes:
+        parts = []
+        for share, buffer in products:
+            end = share[-1].output_end
+            whole = end // 8 - share[0].output_start // 8
+            buffer[0] |= self._partial
+            self._partial = int(buffer[whole]) & (1 << end % 8) - 1
+            parts.append(buffer[:whole].data)
+        return b"".join(parts)
 
-    def _check(self, source: Window, runs: list[Run], output: np.ndarray, first_block: int) -> None:
+    def _check(self, source: Window, runs: list[Run], output: bytes, first_block: int) -> None:
         """At start-up every block; later one of a chunk, at a place that keeps changing."""
         if self.blocks <= self._next_check:
             return
@@ -164,7 +180,7 @@ class CarrylessKernel(Kernel):
         for index in range(count) if self._testing else [self._dice.randrange(count)]:
             run = block_of(runs, index)
             shape, at = run.shape, run.output_start - runs[0].output_start // 8 * 8
-            made = np.unpackbits(output[at // 8 : ceil_div(at + run.job.output_bits, 8)], bitorder="little")
+            made = unpack(output[at // 8 : ceil_div(at + run.job.output_bits, 8)] + bytes([self._partial]))
             # The rest of the product was fed back, and stands before this block's seed.
             own, fed_back = len(seeds) - shape.seed_bits, shape.rows - run.job.output_bits
             product = join((made[at % 8 :][: run.job.output_bits], seeds[own - fed_back : own]))

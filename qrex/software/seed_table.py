@@ -1,5 +1,7 @@
 """The seed as the carry-less kernel reads it, which grows as Algorithm 2 feeds bits back."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qrex.model.bits import Bits
@@ -12,32 +14,44 @@ def aligned_words(count: int) -> np.ndarray:
     return room[-room.ctypes.data % 64 // 8 :][:count]
 
 
+class Pairs(NamedTuple):
+    memory: np.ndarray
+    #: Of the pair for R[0].
+    address: int
+
+
 class SeedTable:
     def __init__(self, seed: Bits) -> None:
-        self._length, self._margin = 1, 0
+        self._length, self._margin, self._lent = 1, 0, False
         self._words = np.zeros(0, np.uint64)
         self._pairs = np.zeros((0, 2), np.uint64)
         self.prepend(seed)
 
+    def lend(self) -> Pairs:
+        """Pairs that never change. A split reads a word twice, so even bits beyond the seed must stay as they are."""
+        self._lent = True
+        return self.pairs
+
     def prepend(self, bits: Bits) -> None:
-        """To the seed, and so to the end of its reverse. `address` may change."""
+        """To the seed, and so to the end of its reverse. `pairs` may change."""
         first, offset = divmod(self._length, 64)
         self._length += len(bits)
         end = ceil_div(self._length, 64)
         if end + 1 >= len(self._words):
-            self._grow(end + end // 4 + 8)
+            self._move(end + end // 4 + 8)
+        elif self._lent:
+            self._move(len(self._words))
         fresh = np.zeros(64 * (end - first), np.uint8)
         fresh[offset : offset + len(bits)] = bits[::-1]
         self._words[first:end] |= np.packbits(fresh, bitorder="little").view("<u8")
         self._pairs[self._margin + first : self._margin + end, 0] = self._words[first:end]
         self._pairs[self._margin + first + 1 : self._margin + end + 1, 1] = self._words[first:end]
 
-    def _grow(self, capacity: int) -> None:
+    def _move(self, capacity: int) -> None:
         # Tiles overhang the matrix by less than its shorter side, on either end of the table.
-        old, self._margin = self._words, capacity + 128
+        old, self._margin, self._lent = self._words, capacity + 128, False
         self._words = np.concatenate((old, np.zeros(capacity - len(old), np.uint64)))
         self._pairs = aligned_words(2 * (capacity + 2 * self._margin)).reshape(-1, 2)
         self._pairs[self._margin :][: len(old), 0] = old
         self._pairs[self._margin + 1 :][: len(old), 1] = old
-        #: Of the pair for R[0].
-        self.address = self._pairs[self._margin :].ctypes.data
+        self.pairs = Pairs(self._pairs, self._pairs[self._margin :].ctypes.data)
