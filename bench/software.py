@@ -1,6 +1,7 @@
 """`qrex extract` as a whole process: the native kernel beside NumPy's, other tools, and merely reading the file."""
 
 import filecmp
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -32,6 +33,8 @@ def _prepare(design: Design, megabytes: int, directory: Path, name: str = "raw.b
     with (directory / name).open("wb") as raw:
         for _ in range(megabytes):
             raw.write(rng.bytes(_MEGABYTE))
+        # Otherwise the system writes it out while the extraction is timed.
+        os.fsync(raw)
 
 
 def _best(line: str, directory: Path, repeats: int = _REPEATS) -> Measured:
