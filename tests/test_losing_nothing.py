@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -37,7 +38,11 @@ def test_generate_keeps_what_it_could_not_write_again(qrex):
 @pytest.mark.parametrize("stop", [signal.SIGHUP, signal.SIGTERM])
 def test_a_signal_leaves_no_partial_file(stop, tmp_path):
     line = [*QREX, "convert", "-", "--sample-bits", "8", "-o", "codes.npy"]
-    with subprocess.Popen(line, cwd=tmp_path, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    # Under nohup the child would inherit an ignored SIGHUP, and never end.
+    heed = partial(signal.signal, stop, signal.SIG_DFL)
+    with subprocess.Popen(
+        line, cwd=tmp_path, stdin=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=heed
+    ) as process:
         while not list(tmp_path.iterdir()):
             process.stdin.write(os.urandom(1 << 20))
             time.sleep(0.01)
