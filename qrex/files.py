@@ -27,6 +27,11 @@ def _backed_up(path: Path) -> Path:
     return backup
 
 
+def is_device(path: Path) -> bool:
+    """Or a pipe: what is written to it cannot be taken back."""
+    return path.exists() and not path.is_file()
+
+
 @contextmanager
 def whole_file(path: Path, *, secret: bool = False, on_backup: OnBackup | None = None) -> Iterator[BinaryIO]:
     """Write beside `path`, and take its place only on success. Only the owner may read a `secret`.
@@ -35,7 +40,7 @@ def whole_file(path: Path, *, secret: bool = False, on_backup: OnBackup | None =
     """
     if path.is_dir():
         raise QrexError(f"cannot write {path}: it is a directory")
-    if path.exists() and not path.is_file():
+    if is_device(path):
         with path.open("wb") as device:
             yield device
         return

@@ -39,13 +39,12 @@ def extract(args: Namespace) -> Outcome:
         notice(f"{machine.lack}, so the slower NumPy kernel runs")
     reuse_memory()
     overlaps = is_file and machine.threads > 1
-    to_file = args.output != "-" and (os.path.isfile(args.output) or not os.path.exists(args.output))
     extractor = GuardedExtractor(design, pack_padded(seed), machine, guarded=not args.no_guard, lags=overlaps)
     with opened(args.input) as source, bit_sink(args.output, args.output_order) as sink:
         reading = capture_chunks(args, design, source, seed, machine.loops(design.sample_bits))
         with (
             read_ahead(reading, enabled=overlaps) as chunks,
-            write_behind(sink.write, enabled=overlaps and to_file) as write,
+            write_behind(sink.write, enabled=overlaps and sink.revocable) as write,
             progress(source, args.input) as advance,
         ):
             for data, bits in chunks:

@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from qrex.cli.console import warn
 from qrex.errors import QrexError
-from qrex.files import check_directory, whole_file, write_files
+from qrex.files import check_directory, is_device, whole_file, write_files
 from qrex.formats.looks import looks_like_text
 from qrex.formats.reader import signature_of
 from qrex.formats.source import HEAD_BYTES
@@ -45,8 +45,10 @@ def check_output_file(args: Namespace, *names: str | Path | None) -> None:
 class BitSink:
     """Extracted bytes, in the order that the user asked for."""
 
-    def __init__(self, file: BinaryIO, order: str) -> None:
+    def __init__(self, file: BinaryIO, order: str, *, revocable: bool) -> None:
         self._file, self._order = file, order
+        #: Whether an error discards all that was written.
+        self.revocable = revocable
 
     def write(self, data: bytes) -> None:
         self._file.write(reverse_in_bytes(data) if self._order == "msb" else data)
@@ -63,12 +65,12 @@ def bit_sink(name: str, order: str = "lsb", *, backup: bool = False) -> Iterator
     if name == "-":
         if sys.stdout.isatty():
             raise QrexError("-o - would write raw bytes to the terminal; pipe or redirect them")
-        yield BitSink(sys.stdout.buffer, order)
+        yield BitSink(sys.stdout.buffer, order, revocable=False)
         return
     with whole_file(
         Path(name), secret=True, on_backup=announce_backup if backup or _is_capture_or_design(Path(name)) else None
     ) as file:
-        yield BitSink(file, order)
+        yield BitSink(file, order, revocable=not is_device(Path(name)))
 
 
 def announce_backup(path: Path, backup: Path) -> None:
