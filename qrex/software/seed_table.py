@@ -24,7 +24,6 @@ class SeedTable:
     def __init__(self, seed: Bits) -> None:
         self._length, self._margin, self._lent = 1, 0, False
         self._words = np.zeros(0, np.uint64)
-        self._pairs = np.zeros((0, 2), np.uint64)
         self.prepend(seed)
 
     def lend(self) -> Pairs:
@@ -44,14 +43,16 @@ class SeedTable:
         fresh = np.zeros(64 * (end - first), np.uint8)
         fresh[offset : offset + len(bits)] = bits[::-1]
         self._words[first:end] |= np.packbits(fresh, bitorder="little").view("<u8")
-        self._pairs[self._margin + first : self._margin + end, 0] = self._words[first:end]
-        self._pairs[self._margin + first + 1 : self._margin + end + 1, 1] = self._words[first:end]
+        self._pair_up(first, end)
+
+    def _pair_up(self, first: int, end: int) -> None:
+        pairs, words = self.pairs.memory[self._margin + first :], self._words[first:end]
+        pairs[: len(words), 0] = pairs[1 : len(words) + 1, 1] = words
 
     def _move(self, capacity: int) -> None:
         # Tiles overhang the matrix by less than its shorter side, on either end of the table.
         old, self._margin, self._lent = self._words, capacity + 128, False
         self._words = np.concatenate((old, np.zeros(capacity - len(old), np.uint64)))
-        self._pairs = aligned_words(2 * (capacity + 2 * self._margin)).reshape(-1, 2)
-        self._pairs[self._margin :][: len(old), 0] = old
-        self._pairs[self._margin + 1 :][: len(old), 1] = old
-        self.pairs = Pairs(self._pairs, self._pairs[self._margin :].ctypes.data)
+        memory = aligned_words(2 * (capacity + 2 * self._margin)).reshape(-1, 2)
+        self.pairs = Pairs(memory, memory[self._margin :].ctypes.data)
+        self._pair_up(0, len(old))
