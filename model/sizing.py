@@ -12,7 +12,7 @@ from math import ceil, floor
 import numpy as np
 
 from qrex.errors import QrexError
-from qrex.model.exact import exp2, log2, to_text
+from qrex.model.exact import ceil_div, exp2, log2, to_text
 
 MAX_COLUMNS = 2**26
 
@@ -70,8 +70,12 @@ class Claim:
 
     def shape(self, block_samples: int, log2_error: Fraction) -> Shape:
         """The paper keeps half of a block's entropy; tight sizing keeps all that `log2_error` allows."""
-        entropy = self.min_entropy * block_samples
-        rows = floor(entropy + 2 * (log2_error - self.seed_deficit)) if self.tight else ceil(entropy / 2)
+        h = self.min_entropy
+        if self.tight:
+            rows = floor(h * block_samples + 2 * (log2_error - self.seed_deficit))
+        else:
+            # In integers, since Algorithm 2 asks for every block.
+            rows = ceil_div(h.numerator * block_samples, 2 * h.denominator)
         return Shape(rows=rows, columns=self.sample_bits * block_samples, modified=self.modified)
 
     @property

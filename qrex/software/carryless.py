@@ -2,6 +2,7 @@
 
 import hashlib
 import random
+from array import array
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -36,7 +37,7 @@ def _gathered(runs: Iterable[Run]) -> Iterator[list[Run]]:
     for run in runs:
         share.append(run)
         cells += run.shape.columns * run.shape.rows
-        if cells >= 64 * _CELLS_A_THREAD:
+        if cells >= 256 * _CELLS_A_THREAD:
             yield share
             share, cells = [], 0
     if share:
@@ -53,7 +54,7 @@ class CarrylessKernel(Kernel):
         self.name, self._threads, self._testing = instructions.name, threads, testing
         self._grows = type(sizes) is not Sizes
         self._job = Job.of(sizes.first, range(sizes.first.rows))
-        self._blocks = compiled(instructions, None if self._grows else self._job)
+        self._runs = compiled(instructions, None if self._grows else self._job)
         self._table, self._seed = SeedTable(seed), [seed]
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         # Input from the byte that holds bit `_used` on, and the output that is short of a byte.
@@ -130,12 +131,12 @@ class CarrylessKernel(Kernel):
         """`output` begins with the byte that holds the first run's first bit."""
         work = aligned_words(max(run.job.work_words for run in runs))
         seed, origin = table.address + first_row // 64 * 16, output.ctypes.data - runs[0].output_start // 8
-        work_address = work.ctypes.data
-        for run in runs:
-            _alive, address = source.readable(run.start, run.end)
+        inputs, words = [source.readable(run.start, run.end) for run in runs], array("q")
+        for run, (_alive, address) in zip(runs, inputs, strict=True):
             target = origin + run.output_start // 8
-            job = run.job if self._grows else ()
-            self._blocks(seed, address, run.start % 8, run.count, target, run.output_start % 8, work_address, *job)
+            words.extend((address, run.start % 8, run.count, target, run.output_start % 8, *run.job))
+        first, count = words.buffer_info()
+        self._runs(seed, work.ctypes.data, first, first + 8 * count)
 
     def _hash(self, source: Window, shares: Iterable[list[Run]]) -> list[tuple[list[Run], np.ndarray]]:
         """Other threads begin as the shares come. This one ends by taking those that are left, from the last."""

@@ -36,9 +36,9 @@ def _rounded_up(number: int, step: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def tiling_of(output_words: int, input_words: int) -> Tiling:
-    sums = output_words + 1
-    plain = Tiling(_rounded_up(sums, GRAIN), _rounded_up(sums, GRAIN), _rounded_up(input_words, 2))
+def _tiling(sums: int, input_words: int) -> Tiling:
+    """For a multiple of `GRAIN` sums and an even count of words, so that growing blocks share a tiling."""
+    plain = Tiling(sums, sums, input_words)
     choices = [(plain.rows * plain.columns, plain)]
     shorter = min(sums - GRAIN, input_words)
     for splits in range(max(1, (shorter // (3 * _LEAVES[-1])).bit_length()), (shorter // 12).bit_length()):
@@ -70,7 +70,8 @@ class Job(NamedTuple):
     @classmethod
     def of(cls, shape: Shape, rows: range) -> "Job":
         """`rows` of the product, of which the first begins a word."""
-        head, tiling = shape.toeplitz_columns, tiling_of(ceil_div(len(rows), 64), ceil_div(shape.toeplitz_columns, 64))
+        head = shape.toeplitz_columns
+        tiling = _tiling(GRAIN * ceil_div(len(rows) + 64, 64 * GRAIN), 2 * ceil_div(head, 128))
         return cls(shape.columns, head, (head + rows.start) * shape.modified, len(rows), *tiling)
 
     @property

@@ -14,6 +14,7 @@ from qrex.software.native.code import WORD, Code, Program, Value, Variable, word
 from qrex.software.tiling import GRAIN, Job
 
 _PAIR = 16
+_RUN_WORDS = 5 + len(Job._fields)
 
 
 class _Builder:
@@ -79,10 +80,18 @@ class _Builder:
             self._add(code, part, part, work, span)
         return code.finish()
 
-    def blocks(self, job: Job | None) -> None:
-        """Without a `job`, its fields are further arguments. With one they are constants, and the code is tighter."""
-        code = Code(self.module, "blocks", 7 + (0 if job else len(Job._fields)))
-        seed, source, first_bit, count, target, phase, work, *given = code.arguments
+    def runs(self, job: Job | None) -> None:
+        """Many in one call, since each return to Python waits for its lock."""
+        blocks, code = self.blocks(job), Code(self.module, "runs", 4)
+        seed, work, table, end = code.arguments
+        with code.loop(table, end, 8 * _RUN_WORDS) as run:
+            code.call(blocks, seed, work, *((run + 8 * at).load() for at in range(_RUN_WORDS)))
+        code.finish()
+
+    def blocks(self, job: Job | None) -> Code:
+        """A `job` stands in for the run's own as constants, and the code is tighter."""
+        code = Code(self.module, "blocks", 2 + _RUN_WORDS, inline=True)
+        seed, work, source, first_bit, count, target, phase, *given = code.arguments
         values = dict(zip(Job._fields, map(code.word, job) if job else given, strict=True))
         sums = work + ((values["columns"] + 2 * GRAIN + 7) & -8) * 8
         with code.loop(0, count) as block:
@@ -94,7 +103,7 @@ class _Builder:
             self._emit(
                 code, sums, source, start + values["tail_at"], target, phase + block * values["output_bits"], values
             )
-        code.finish()
+        return code.finish()
 
     def _fetch(self, code: Code, source: Value, start: Value, x: Value, bits: Value, columns: Value) -> None:
         """The block's multiplied columns, which end with a whole word and have zeros on both sides."""
@@ -143,14 +152,14 @@ def _unaligned(address: Value, shift: Value, kind: ir.Type) -> Value:
 
 def kernel_module(instructions: InstructionSet, job: Job | None) -> ir.Module:
     builder = _Builder(instructions)
-    builder.blocks(job)
+    builder.runs(job)
     return builder.module
 
 
 @lru_cache(maxsize=16)
 def compiled(instructions: InstructionSet, job: Job | None) -> Callable[..., int]:
-    """blocks(seed, source, first_bit, count, target, phase, work, *job).
+    """runs(seed, work, table, end), where the table has (source, first_bit, count, target, phase, *job) for each run.
 
     It reads up to `READ_MARGIN` bytes to either side of its blocks, and writes as many beyond their products.
     """
-    return Program(kernel_module(instructions, job), instructions.features).function("blocks")
+    return Program(kernel_module(instructions, job), instructions.features).function("runs")
