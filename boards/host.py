@@ -10,6 +10,7 @@ from qrex.design.design_file import fingerprint
 from qrex.design.seeds import public_bits
 from qrex.errors import CheckFailed, QrexError
 from qrex.model.bits import Bits, join, pack_padded, unpack
+from qrex.model.exact import round_up
 
 
 def _crc(data: bytes) -> int:
@@ -64,9 +65,9 @@ class Link:
     def hash(self, seed: Bits, raw: Bits) -> Bits:
         """The board's output for the whole blocks of `raw`. Filler completes the last chunk, and is cut off."""
         design = self._design
-        words = b"" if design.engine == "fixed" else pack_padded(seed).ljust(-(-len(seed) // 32) * 4, b"\0")
+        words = b"" if design.engine == "fixed" else pack_padded(seed).ljust(round_up(len(seed), 32) // 8, b"\0")
         blocks, chunk = len(raw) // design.columns, protocol.CHUNK_BEATS * self.lanes
-        if design.sizes.budget and blocks + -blocks % chunk > design.sizes.budget:
+        if design.sizes.budget and round_up(blocks, chunk) > design.sizes.budget:
             raise QrexError(f"a seed lasts for {design.sizes.budget // chunk * chunk} blocks here; limit --blocks")
         self._exchange(protocol.SEED, words, 0)
         data = pack_padded(

@@ -31,8 +31,7 @@ def design_for(board: Board, top: str, design: Design) -> Design:
     ):
         raise QrexError(
             "a board's top level takes Algorithm 1 without health tests, registers, dropping, decimation, slots or a "
-            "second "
-            "clock"
+            "second clock"
         )
     design = design.replace(device=board.device, clock_mhz=board.clock_mhz, out_width=None, packet_words=None)
     if top == "uart":

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from qrex.model.exact import ceil_div, round_up
+
 #: One bit in each element.
 Bits = NDArray[np.uint8]
 Samples = NDArray[np.uint64]
@@ -84,7 +86,7 @@ def unpack_samples(data: bytes, sample_bits: int) -> np.ndarray:
     if sample_bits > 57:
         return to_samples(unpack(data), sample_bits)
     # Eight samples fill `sample_bits` bytes, so every eighth begins at the same bit of a byte.
-    groups, padded = -(-count // 8), data + bytes(sample_bits + 8)
+    groups, padded = ceil_div(count, 8), data + bytes(sample_bits + 8)
     samples = np.empty((groups, 8), f"<u{size}")
     for place in range(8):
         byte, bit = divmod(place * sample_bits, 8)
@@ -99,7 +101,7 @@ def pack_samples(samples: NDArray[np.integer], sample_bits: int) -> bytes:
         return samples.astype(f"<u{sample_bits // 8}", copy=False).tobytes()
     if sample_bits > 16:
         return pack_padded(from_samples(samples, sample_bits))
-    words = np.zeros(len(samples) + -len(samples) % 8, "<u2")
+    words = np.zeros(round_up(len(samples), 8), "<u2")
     words[: len(samples)] = samples
     # Squeeze the padding out of each pair, then each four, then each eight.
     pairs = (words & (1 << sample_bits) - 1).view("<u4")
@@ -108,4 +110,4 @@ def pack_samples(samples: NDArray[np.integer], sample_bits: int) -> bytes:
     eights[:, 0] |= eights[:, 1] << 4 * sample_bits
     eights[:, 1] >>= 64 - 4 * sample_bits
     packed = np.ndarray(len(eights), f"V{sample_bits}", eights, strides=(16,))
-    return packed.copy().tobytes()[: -(-len(samples) * sample_bits // 8)]
+    return packed.copy().tobytes()[: ceil_div(len(samples) * sample_bits, 8)]

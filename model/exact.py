@@ -44,3 +44,7 @@ def exp2(exponent: Fraction) -> Fraction:
 
 def ceil_div(numerator: int, denominator: int) -> int:
     return -(-numerator // denominator)
+
+
+def round_up(number: int, step: int) -> int:
+    return ceil_div(number, step) * step

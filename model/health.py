@@ -5,6 +5,7 @@ import numpy as np
 from qrex.model.alarm import Alarm
 from qrex.model.bits import Samples
 from qrex.model.cutoffs import STARTUP_SAMPLES, Cutoffs
+from qrex.model.exact import ceil_div
 from qrex.model.noise import NoiseMonitor
 
 
@@ -36,7 +37,7 @@ class _Channel:
     def _proportion(self, samples: Samples) -> np.ndarray:
         window, cutoff = self.cutoffs.window, self.cutoffs.proportion
         whole = len(samples) // window * window
-        matches = np.zeros((-(-len(samples) // window), window), bool)
+        matches = np.zeros((ceil_div(len(samples), window), window), bool)
         windows = samples[:whole].reshape(-1, window)
         np.equal(windows, windows[:, :1], out=matches[: len(windows)])
         matches[len(windows) :, : len(samples) - whole] = samples[whole:] == samples[whole : whole + 1]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from qrex.model.alarm import Alarm
 from qrex.model.bits import Samples
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 
 FIELD_BITS = 6
 # At the window's top, a difference spreads over no more of the field's 64 steps than this.
@@ -44,7 +44,7 @@ class NoiseRule:
     @property
     def stretch_words(self) -> int:
         words = ceil_div(self.least_samples * self.channels, self.watched)
-        return words + -words % (self.channels // gcd(self.channels, self.word_samples))
+        return round_up(words, self.channels // gcd(self.channels, self.word_samples))
 
     @property
     def stretch_samples(self) -> int:

@@ -10,7 +10,7 @@ from qrex.design.stand_in import stand_in_bits
 from qrex.hdl.axi import AxiCore
 from qrex.model.bits import Bits, join
 from qrex.model.decimation import decimated_length
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.sim import amaranth_backend, simulators, verilog_backend
 from qrex.sim.scoreboard import Result, judge
@@ -91,10 +91,10 @@ def hash_stream(
     architecture = architecture_of(source)
     blocks, _, wanted = block_lengths(source, len(raw))
     enough = blocks
-    while block_lengths(source, input_for(source, enough))[2] < wanted + -wanted % architecture.out_width:
+    while block_lengths(source, input_for(source, enough))[2] < round_up(wanted, architecture.out_width):
         if (enough := enough + architecture.lanes) >= (source.sizes.budget or enough + 1):
             break
-    length = max(len(raw), input_for(source, enough + -enough % architecture.lanes))
+    length = max(len(raw), input_for(source, round_up(enough, architecture.lanes)))
     length += -length % (architecture.in_width * source.decimation)
     stimulus = Stimulus(architecture.bus_width).stall(seed=stall, data=stall, output=stall)
     if source.engine != "fixed":

@@ -8,6 +8,7 @@ from qrex.hdl.lanes.leaves import TableWrite, array_leaf, fixed_leaf, table_leaf
 from qrex.hdl.lanes.splitting import input_sums, phases_of, registered_sums, undo_splits
 from qrex.hdl.parts.pipeline import Term, copy, delay, named, register, resize, spread, sum_terms, xor_all
 from qrex.hdl.parts.preserved import Preserved
+from qrex.model.exact import ceil_div, round_up
 from qrex.plan.lanes import LanePlan
 from qrex.plan.splits import Key, first_index, phase_keys
 
@@ -80,11 +81,11 @@ class Lane(Preserved):
         plan = self.plan
         address = register(m, self.seed.address, "address", plain=True)
         registers = {}
-        tables = -(-plan.leaf_columns // plan.group)
+        tables = ceil_div(plan.leaf_columns, plan.group)
         for index, leaf in enumerate(plan.leaves):
             if index % max(1, plan.family.fanout // tables) == 0:
                 ones = copy(m, address)
-            width = leaf.columns + -leaf.columns % plan.group
+            width = round_up(leaf.columns, plan.group)
             total = named(m, resize(xor_all(sums[leaf.key]), width), f"leaf{index}_x")
             registers[leaf.key] = held = Signal(width, name=f"leaf{index}_address", reset_less=True)
             m.d.sync += held.eq(Cat(Mux(ones[at % plan.group], Const(1), bit) for at, bit in enumerate(total)))

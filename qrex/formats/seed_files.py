@@ -18,6 +18,7 @@ from qrex.formats.npy import NPY, read_npy_header
 from qrex.formats.packed import PACKED
 from qrex.formats.reader import Reader, signature_of
 from qrex.model.bits import Bits, unpack
+from qrex.model.exact import round_up
 from qrex.text import decode
 
 SEED_FORMATS = {name: entry for name, entry in FORMATS.items() if entry.write or entry is NPY}
@@ -79,7 +80,7 @@ def read_seed_file(path: Path, length: int, format_name: str | None, notice: Cal
     else:
         bits = Reader(sample_bits=8, format=kind.name, detect=False).bits(data, str(path), most=length + 16)
     seed = check_seed(bits, length)
-    if len(bits) > length + -length % kind.granule:
+    if len(bits) > round_up(length, kind.granule):
         notice(f"{path} is longer than the seed; using its first {length} bits")
     return seed
 

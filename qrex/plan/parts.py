@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol
 
 from qrex.devices.area import Area
 from qrex.devices.family import Family
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 from qrex.plan.splits import xor_rounds
 
 
@@ -138,7 +138,7 @@ class PackerPlan:
 
 def slice_widths(block: int, word: int, least: int, step: int = 1) -> Iterator[int]:
     """No slice, the block's last included, may be shorter than a word, so that a word completes at most one."""
-    return (width for width in range(ceil_div(least, step) * step, block, step) if (block - 1) % width + 1 >= word)
+    return (width for width in range(round_up(least, step), block, step) if (block - 1) % width + 1 >= word)
 
 
 def packer_between(word: int, slice_width: int, block: int, family: Family) -> PackerPlan | None:

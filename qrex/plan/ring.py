@@ -13,7 +13,7 @@ from math import gcd, lcm, prod
 
 from qrex.devices.area import Area
 from qrex.devices.family import Family
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 from qrex.model.sizing import Shape
 from qrex.plan.lanes import LanePlan, candidate_splits, leaf_count, xor_area
 from qrex.plan.parts import StoragePlan, lutram_luts, packer_between, shift_latency, slice_widths, window_area
@@ -60,11 +60,11 @@ class RingPlan:
     @cached_property
     def cells(self) -> int:
         """No sum may come round twice. A table's port has two rows."""
-        return _rounded_up(max(self.shape.rows, (self.steps - 1) * self.turn, self.turn), 2 * self.stride)
+        return round_up(max(self.shape.rows, (self.steps - 1) * self.turn, self.turn), 2 * self.stride)
 
     def _parts_of(self, bits: range) -> list[Part]:
         """They end where the bits do, so that nothing is read from beyond the block's last slice."""
-        end, length = _rounded_up(bits.stop, self.unit), self.steps * self.turn
+        end, length = round_up(bits.stop, self.unit), self.steps * self.turn
         return [Part(start, bits) for start in range(end - length, bits.start - length, -length)][::-1]
 
     @property
@@ -97,7 +97,7 @@ class RingPlan:
         """The ring is made of equal segments, which tools compile once. Each fills whole RAM cells."""
         ports = self.whole.leaf_terms * self.turn // self.stride // 2
         turns = lcm(ports, self.family.table_ports) // ports if self.family.table_ports else 1
-        return _rounded_up(_LEAST_SEGMENT_CELLS, turns * self.turn)
+        return round_up(_LEAST_SEGMENT_CELLS, turns * self.turn)
 
     @property
     def segments_per_copy(self) -> int:
@@ -191,10 +191,6 @@ class RingPlan:
         return f"{self.cells} sums, {steps}, splits {splits}"
 
 
-def _rounded_up(number: int, step: int) -> int:
-    return ceil_div(number, step) * step
-
-
 def table_inputs(family: Family) -> int:
     """One address bit is the bank."""
     return family.lutram_address_bits - 1
@@ -207,7 +203,7 @@ def best_ring(shape: Shape, word: int, clocks: int, splits: tuple[int, ...] | No
     most_parts = min(_MOST_PARTS, ceil_div(columns, shape.rows) + 1)
     for ways in candidate_splits(shape.rows, columns) if splits is None else [splits]:
         for parts in range(max(1, most_parts - 3), most_parts + 1):
-            turn = _rounded_up(ceil_div(columns, parts * clocks), prod(ways) * table_inputs(family))
+            turn = round_up(ceil_div(columns, parts * clocks), prod(ways) * table_inputs(family))
             if splits is None and ways and turn * parts * clocks > 3 * columns:
                 continue
             least = max(word, turn)

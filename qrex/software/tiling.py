@@ -9,7 +9,7 @@ Square tiles of that matrix take two-way splits, as a lane does.
 from functools import lru_cache
 from typing import NamedTuple
 
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 from qrex.model.sizing import Shape
 
 #: Every length in words is a multiple of this, which suits the widest vectors.
@@ -31,10 +31,6 @@ class Tiling(NamedTuple):
     leaf: int = 0
 
 
-def _rounded_up(number: int, step: int) -> int:
-    return ceil_div(number, step) * step
-
-
 @lru_cache(maxsize=64)
 def _tiling(sums: int, input_words: int) -> Tiling:
     """For a multiple of `GRAIN` sums and an even count of words, so that growing blocks share a tiling."""
@@ -43,10 +39,10 @@ def _tiling(sums: int, input_words: int) -> Tiling:
     shorter = min(sums - GRAIN, input_words)
     for splits in range(max(1, (shorter // (3 * _LEAVES[-1])).bit_length()), (shorter // 12).bit_length()):
         for across in (1, 2, 3):
-            if (leaf := _rounded_up(ceil_div(shorter, across << splits), GRAIN)) not in _LEAVES:
+            if (leaf := round_up(ceil_div(shorter, across << splits), GRAIN)) not in _LEAVES:
                 continue
             tile = leaf << splits
-            rows, columns = _rounded_up(sums - GRAIN, tile), _rounded_up(input_words, tile)
+            rows, columns = round_up(sums - GRAIN, tile), round_up(input_words, tile)
             one = 3**splits * leaf * leaf + (3**splits - 2**splits) * leaf * _SPLIT_COST + 2 * tile
             cost = rows * columns // tile**2 * one + GRAIN * columns
             choices.append((cost, Tiling(GRAIN, GRAIN + rows, columns, tile, leaf)))

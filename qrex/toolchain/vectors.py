@@ -9,7 +9,7 @@ from qrex.errors import QrexError
 from qrex.hdl.core import Core
 from qrex.model.bits import to_samples, to_words
 from qrex.model.decimation import decimated
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 from qrex.model.golden import BlockExtractor
 from qrex.plan.architecture import Architecture
 
@@ -28,7 +28,7 @@ def _input_length(architecture: Architecture) -> int:
     if architecture.quarantine:
         length += architecture.latency * architecture.in_width + 2 * architecture.stretch_bits
     length = min(length, architecture.input_bits_a_seed or length)
-    return length + -length % architecture.in_width
+    return round_up(length, architecture.in_width)
 
 
 def testbench_vectors(core: Core) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def testbench_vectors(core: Core) -> dict[str, Any]:
                 f"white noise in the middle of the window fails this design's own tests ({tests.alarm}); "
                 "widen --noise-power, or lower --min-entropy"
             )
-    seed = public_bits("testbench seed", design.seed_bits + -design.seed_bits % SEED_WORD)
+    seed = public_bits("testbench seed", round_up(design.seed_bits, SEED_WORD))
     used = seed_bits(design.fixed_seed, design.seed_bits) if design.fixed_seed else seed[: design.seed_bits]
     expected = to_words(
         BlockExtractor(design.sizes, used).feed(kept[: len(kept) - len(kept) % architecture.beat_bits]),
