@@ -13,7 +13,7 @@ from scipy import optimize, special
 from qrex.errors import QrexError
 
 # Overlapping segments scatter a little more than independent samples would.
-_WELCH_SCATTER = 1.2
+WELCH_SCATTER = 1.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +87,7 @@ def at_best_range(noise: Noise, sample_bits: int) -> float:
 
 def with_margin(variances: Variances, samples: int, failure: float, *, adc_range: float, bin_width: float) -> float:
     """The least bound over a box that holds the true variances, except with probability `failure`."""
-    spread = -special.ndtri(failure / 6) * _WELCH_SCATTER * sqrt(2 / samples)
+    spread = -special.ndtri(failure / 6) * WELCH_SCATTER * sqrt(2 / samples)
     bounds = []
     for signs in product((-1, 1), repeat=3):
         corner = {

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from qrex.entropy.assessment import Assessment, Settings
-from qrex.entropy.bound import Noise, Variances, at_best_range, at_range
+from qrex.entropy.bound import WELCH_SCATTER, Noise, Variances, at_best_range, at_range
 from qrex.entropy.grid import Grid
 from qrex.entropy.linear import correlation_factor, innovations
 from qrex.entropy.spectra import SpectralPair
@@ -58,7 +58,7 @@ class Estimate:
         # No predictor leaves less than the conditional variance, so this one's residue caps it.
         innovation = min(float(spectra.unshared[channel]), float(self.residuals[channel].var()))
         quantum = innovation * spectra.quantum_share(deviations=0, drift=0)
-        scatter = self.deviations * 1.2 * sqrt(2 / len(codes))
+        scatter = self.deviations * WELCH_SCATTER * sqrt(2 / len(codes))
         most, least = total * exp(scatter * sqrt(correlation_factor(codes))), innovation * exp(-scatter)
         drifted = least * spectra.quantum_share(deviations=self.deviations, drift=settings.gain_drift)
         electronics = min(most, float(self.off[:, channel].var()))
