@@ -13,12 +13,13 @@ import numpy as np
 from qrex.errors import CheckFailed
 from qrex.model.bits import Bits, join, unpack
 from qrex.model.exact import ceil_div
-from qrex.model.sizing import Sizes
+from qrex.model.sizing import GrowingSizes, Sizes
 from qrex.software.instructions import InstructionSet
 from qrex.software.kernel import Kernel
+from qrex.software.memory import aligned_words
 from qrex.software.native.multiply import compiled
 from qrex.software.runs import Run, Window, block_of
-from qrex.software.seed_table import Pairs, SeedTable, aligned_words
+from qrex.software.seed_table import Pairs, SeedTable
 from qrex.software.spot_check import agrees
 from qrex.software.tiling import READ_MARGIN, Job
 
@@ -51,8 +52,8 @@ class CarrylessKernel(Kernel):
         self, sizes: Sizes, seed: Bits, instructions: InstructionSet, threads: int, *, testing: bool = False
     ) -> None:
         super().__init__(sizes, seed)
-        self.name, self._threads, self._testing = instructions.name, threads, testing
-        self._grows = type(sizes) is not Sizes
+        self._name, self._threads, self._testing = instructions.name, threads, testing
+        self._grows = isinstance(sizes, GrowingSizes)
         self._job = Job.of(sizes.first, range(sizes.first.rows))
         self._runs = compiled(instructions, None if self._grows else self._job)
         self._table, self._seed = SeedTable(seed), [seed]
@@ -192,5 +193,5 @@ class CarrylessKernel(Kernel):
 
     def _failure(self) -> CheckFailed:
         return CheckFailed(
-            f"the {self.name} kernel disagrees with the golden model on this machine; use --kernel numpy"
+            f"the {self._name} kernel disagrees with the golden model on this machine; use --kernel numpy"
         )

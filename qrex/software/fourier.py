@@ -50,8 +50,6 @@ def _padded(bits: Bits, length: int) -> NDArray[np.float64]:
 class FourierKernel(Kernel):
     """The golden model's own loop, around a faster gadget."""
 
-    name = "fourier"
-
     def __init__(self, sizes: Sizes, seed: Bits) -> None:
         super().__init__(sizes, seed)
         self._blockwise = BlockExtractor(sizes, seed, expanded(FourierProduct(modified=sizes.first.modified)))

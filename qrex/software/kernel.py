@@ -9,8 +9,6 @@ from qrex.model.sizing import Sizes
 class Kernel(ABC):
     """Hashes a packed stream that comes in chunks of any size, up to the seed's budget."""
 
-    name: str
-
     def __init__(self, sizes: Sizes, seed: Bits) -> None:
         self.sizes = sizes
         #: Blocks hashed so far, and the bits that they gave.

@@ -6,12 +6,7 @@ import numpy as np
 
 from qrex.model.bits import Bits
 from qrex.model.exact import ceil_div
-
-
-def aligned_words(count: int) -> np.ndarray:
-    """Zeros that begin a cache line."""
-    room = np.zeros(count + 8, np.uint64)
-    return room[-room.ctypes.data % 64 // 8 :][:count]
+from qrex.software.memory import aligned_words
 
 
 class Pairs(NamedTuple):

@@ -1,7 +1,6 @@
 """Algorithm 1 at speed, for small blocks: each input byte indexes a table of its share of the product."""
 
 from concurrent.futures import ThreadPoolExecutor
-from math import prod
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +10,7 @@ from qrex.model.bits import Bits
 from qrex.model.exact import ceil_div
 from qrex.model.sizing import Shape, Sizes
 from qrex.software.kernel import Kernel
+from qrex.software.memory import aligned_words
 
 MAX_TABLE_BYTES = 48 << 20
 # The running sum and one table's share should both stay in the processor's cache.
@@ -27,12 +27,6 @@ def _row_words(shape: Shape) -> int:
     return 4 if words == 3 else words
 
 
-def _aligned_words(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    spacious = np.zeros(prod(shape) + 8, "<u8")
-    return spacious[-spacious.ctypes.data % 64 // 8 :][: prod(shape)].reshape(shape)
-
-
 class TableProduct:
     """Hashes blocks eight at a time: eight blocks are `columns` whole bytes in and `rows` whole bytes out."""
 
@@ -45,7 +39,7 @@ class TableProduct:
         if shape.modified:
             columns[shape.toeplitz_columns : shape.columns, : shape.rows] = np.eye(shape.rows, dtype=np.uint8)
         packed = np.packbits(columns, axis=1, bitorder="little").view("<u8").reshape(size, 8, self.words)
-        self.tables = _aligned_words(size, 256, self.words)
+        self.tables = aligned_words(size * 256 * self.words).reshape(size, 256, self.words)
         for bit in range(8):
             self.tables[:, 1 << bit : 2 << bit] = self.tables[:, : 1 << bit] ^ packed[:, bit, None]
 
@@ -61,7 +55,7 @@ class TableProduct:
         return out.tobytes()
 
     def _hash(self, octets: Bits, out: Bits) -> None:
-        total, share = _aligned_words(2, 8 * len(octets), self.words)
+        total, share = aligned_words(2 * 8 * len(octets) * self.words).reshape(2, 8 * len(octets), self.words)
         columns = self._byte_aligned(octets).T
         for start in range(0, len(columns), _CAST_COLUMNS):
             group = slice(start, start + _CAST_COLUMNS)
@@ -105,8 +99,6 @@ class TableProduct:
 
 
 class TableKernel(Kernel):
-    name = "tables"
-
     def __init__(self, sizes: Sizes, seed: Bits) -> None:
         super().__init__(sizes, seed)
         self._tables = TableProduct(sizes.first, seed)
