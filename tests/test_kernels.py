@@ -4,6 +4,7 @@ import os
 import select
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from qrex.design.seeds import public_seed
 from qrex.errors import CheckFailed
 from qrex.model.bits import from_samples, pack, pack_padded, unpack
 from qrex.model.golden import BlockExtractor
-from qrex.software import carryless, catalog
+from qrex.software import carryless, catalog, tables
 from qrex.software.catalog import Machine
 from qrex.software.instructions import INSTRUCTION_SETS, runnable
 from qrex.software.native import multiply
@@ -102,6 +103,23 @@ def test_growing_blocks(kernel, bits, growth, gadget, sizing, chunk, threads):
     }
     design, data = Design(sample_bits=bits, min_entropy=bits - 1, epsilon="2^-4", **options), noise(9000)
     assert hashed(design, data, kernel, chunk, threads) == golden(design, data)
+
+
+@every_native
+@pytest.mark.parametrize("gadget", ["toeplitz", "modified"])
+def test_blocks_that_grow_into_splits_agree_with_the_fft(kernel, gadget):
+    design, data = Design.paper(extractor="neq", gadget=gadget, growth=7), noise(500_000)
+    last = design.sizes.shape(240)
+    assert design.sizes.input_bits(241) < 8 * len(data) and Job.of(last, range(last.rows)).tile
+    assert hashed(design, data, kernel, 200_000, 2) == hashed(design, data, "numpy")
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_numpy_keeps_to_its_threads(threads, monkeypatch):
+    asked = []
+    monkeypatch.setattr(tables, "ThreadPoolExecutor", lambda count: asked.append(count) or ThreadPoolExecutor(count))
+    hashed(Design.paper(), noise(4_000_000), "numpy", threads=threads)
+    assert set(asked) == {threads}
 
 
 def test_a_table_lent_to_a_thread_stays_as_it_is():

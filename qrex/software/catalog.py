@@ -50,7 +50,9 @@ class Machine:
             from qrex.software.carryless import CarrylessKernel
 
             return CarrylessKernel(design.sizes, seed, self.instructions, self.threads)
-        return (TableKernel if TableKernel.serves(design) else FourierKernel)(design.sizes, seed)
+        if TableKernel.serves(design):
+            return TableKernel(design.sizes, seed, self.threads)
+        return FourierKernel(design.sizes, seed)
 
     def loops(self, sample_bits: int) -> SampleLoops:
         if self.instructions:

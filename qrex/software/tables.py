@@ -16,7 +16,7 @@ MAX_TABLE_BYTES = 48 << 20
 # The running sum and one table's share should both stay in the processor's cache.
 _BATCH_BYTES = 256 << 10
 # NumPy lets go of Python's lock within each step. More threads than this only queue for it between steps.
-_THREADS = 2
+_MOST_THREADS = 2
 # Indices are widened several columns at a time, so that the lock changes hands less often.
 _CAST_COLUMNS = 4
 
@@ -30,8 +30,8 @@ def _row_words(shape: Shape) -> int:
 class TableProduct:
     """Hashes blocks eight at a time: eight blocks are `columns` whole bytes in and `rows` whole bytes out."""
 
-    def __init__(self, shape: Shape, seed: Bits) -> None:
-        self.shape = shape
+    def __init__(self, shape: Shape, seed: Bits, threads: int) -> None:
+        self.shape, self._threads = shape, min(threads, _MOST_THREADS)
         self.words = _row_words(shape)
         size = ceil_div(shape.columns, 8)
         columns = np.zeros((size * 8, self.words * 64), np.uint8)
@@ -50,7 +50,7 @@ class TableProduct:
         if batches == 1:
             self._hash(octets, out)
         else:
-            with ThreadPoolExecutor(_THREADS) as pool:
+            with ThreadPoolExecutor(self._threads) as pool:
                 list(pool.map(self._hash, np.array_split(octets, batches), np.array_split(out, batches)))
         return out.tobytes()
 
@@ -99,9 +99,9 @@ class TableProduct:
 
 
 class TableKernel(Kernel):
-    def __init__(self, sizes: Sizes, seed: Bits) -> None:
+    def __init__(self, sizes: Sizes, seed: Bits, threads: int) -> None:
         super().__init__(sizes, seed)
-        self._tables = TableProduct(sizes.first, seed)
+        self._tables = TableProduct(sizes.first, seed, threads)
         # Input waits here until eight blocks are whole; `_peeked` of them were output early.
         self._waiting = b""
         self._peeked = 0
