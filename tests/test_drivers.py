@@ -33,7 +33,7 @@ DESIGN = fit(
 )
 SEED = public_seed("driver", DESIGN.seed_bits)
 CODES = np.random.default_rng(0).integers(0, 4096, 3600)
-RESULTS = ["", "wrong core", "short seed", "seed refused", "seed pending", "alarm again", "timed out"]
+RESULTS = ["", "wrong core", "short seed", "seed refused", "seed pending", "alarm again", "timed out", "long seed"]
 
 
 class Bus(ctypes.Structure):
@@ -141,10 +141,11 @@ def test_another_design_is_refused(bench):
 def test_bad_seeds_are_named(bench):
     core, connect = bench
     driver = connect()
-    for seed, complaint in ((SEED[:-1], "short seed"), (bytes(len(SEED)), "seed refused")):
+    bad = {SEED[:-1]: "short seed", SEED.hex().encode(): "long seed", bytes(len(SEED)): "seed refused"}
+    for seed, complaint in bad.items():
         with pytest.raises(RuntimeError, match=complaint):
             driver.load_seed(seed)
-    driver.load_seed(SEED)
+    driver.load_seed(SEED + bytes(-len(SEED) % 4))
     core.bus_write(None, OFFSETS["seed"], 1)
     with pytest.raises(RuntimeError, match="seed pending"):
         driver.load_seed(SEED)
