@@ -126,9 +126,10 @@ def test_a_table_lent_to_a_thread_stays_as_it_is():
     table = SeedTable(np.ones(100, np.uint8))
     lent = table.lend()
     before = lent.memory.copy()
-    table.prepend(np.ones(5, np.uint8))
+    assert table.lengthen(5) == 101
+    assert np.array_equal(table.pairs.memory, before)
+    table.pairs.memory[:] = 0
     assert np.array_equal(lent.memory, before)
-    assert not np.array_equal(table.pairs.memory, before)
 
 
 @every_native
@@ -163,6 +164,7 @@ def plant_in_kernel(plant):
     [
         ({}, ("_products", "low ^ high", "low | high")),
         ({"extractor": "neq"}, ("_fetch", "ones << padding", "ones")),
+        ({"extractor": "neq"}, ("feed_back", "rows - 1 - index", "rows - fed + index")),
         ({"gadget": "modified"}, ("_emit", "tail & 7", "tail & 6")),
         ({"block_samples": 3000}, ("_split_product", "seed - span * 2", "seed - span * 2 + 16")),
     ],

@@ -2,7 +2,6 @@
 
 import hashlib
 import random
-from array import array
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -16,9 +15,8 @@ from qrex.model.exact import ceil_div
 from qrex.model.sizing import GrowingSizes, Sizes
 from qrex.software.instructions import InstructionSet
 from qrex.software.kernel import Kernel
-from qrex.software.memory import aligned_words
 from qrex.software.native.multiply import compiled
-from qrex.software.runs import Run, Window, block_of
+from qrex.software.runs import Run, Window, block_of, run_table
 from qrex.software.seed_table import Pairs, SeedTable
 from qrex.software.spot_check import agrees
 from qrex.software.tiling import READ_MARGIN, Job
@@ -55,7 +53,8 @@ class CarrylessKernel(Kernel):
         self._name, self._threads, self._testing = instructions.name, threads, testing
         self._grows = isinstance(sizes, GrowingSizes)
         self._job = Job.of(sizes.first, range(sizes.first.rows))
-        self._runs = compiled(instructions, None if self._grows else self._job)
+        self._program = compiled(instructions, None if self._grows else self._job)
+        self._runs = self._program.function("runs")
         self._table, self._seed = SeedTable(seed), [seed]
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         # Input from the byte that holds bit `_used` on, and the output that is short of a byte.
@@ -86,7 +85,7 @@ class CarrylessKernel(Kernel):
         # Cleared only once the products have passed, for an error on the way leaves the state in doubt.
         self._failed, first_block = True, self.blocks
         source = Window(b"".join(self._left), data, self._used // 8)
-        shares = _gathered(self._growing_runs(source)) if self._grows else self._equal_shares(source)
+        shares = self._growing_shares(source) if self._grows else self._equal_shares(source)
         products = self._hash(source, shares)
         output = self._joined(products)
         self._check(source, [run for share, _ in products for run in share], output, first_block)
@@ -114,30 +113,37 @@ class CarrylessKernel(Kernel):
             for low, high in pairwise(count * share // shares for share in range(shares + 1))
         ]
 
-    def _growing_runs(self, source: Window) -> Iterator[Run]:
-        """Only the few bits that are fed back must be made in order. They leave the seed's old part as it is."""
+    def _growing_runs(self) -> Iterator[Run]:
+        """Each leaves out its last rows, which are fed back."""
         while self.blocks != self.sizes.budget and self._received - self._used >= self._shape.columns:
             shape, self._shape = self._shape, self.sizes.shape(self.blocks + 1)
             kept = shape.rows - (self._shape.seed_bits - shape.seed_bits)
-            if kept < shape.rows:
-                last_rows = range(kept // 64 * 64, shape.rows)
-                octets = np.zeros(len(last_rows) // 8 + READ_MARGIN, np.uint8)
-                run = Run(shape, Job.of(shape, last_rows), 1, self._used, 0)
-                self._multiply(source, self._table.pairs, [run], octets, last_rows.start)
-                self._seed.append(np.unpackbits(octets, count=len(last_rows), bitorder="little")[kept % 64 :])
-                self._table.prepend(self._seed[-1])
             yield self._take(Run(shape, Job.of(shape, range(kept)), 1, self._used, self.made_bits))
 
-    def _multiply(self, source: Window, table: Pairs, runs: list[Run], output: np.ndarray, first_row: int = 0) -> None:
-        """`output` begins with the byte that holds the first run's first bit."""
-        work = aligned_words(max(run.job.work_words for run in runs))
-        seed, origin = table.address + first_row // 64 * 16, output.ctypes.data - runs[0].output_start // 8
-        inputs, words = [source.readable(run.start, run.end) for run in runs], array("q")
-        for run, (_alive, address) in zip(runs, inputs, strict=True):
-            target = origin + run.output_start // 8
-            words.extend((address, run.start % 8, run.count, target, run.output_start % 8, *run.job))
-        first, count = words.buffer_info()
-        self._runs(seed, work.ctypes.data, first, first + 8 * count)
+    def _growing_shares(self, source: Window) -> Iterator[list[Run]]:
+        for share in _gathered(self._growing_runs()):
+            self._feed_back(source, share)
+            yield share
+
+    def _feed_back(self, source: Window, share: list[Run]) -> None:
+        """Only the few bits that are fed back must be made in order. They leave the seed's old part as it is."""
+        tails, spans, made = [], [], 0
+        for run in share:
+            rows, kept = run.shape.rows, run.job.output_bits
+            last_rows = range(kept // 64 * 64, rows)
+            tails.append(Run(run.shape, Job.of(run.shape, last_rows), 1, run.start, made))
+            spans.append((last_rows.start, rows - kept))
+            made += len(last_rows)
+        octets = np.zeros(made // 8 + READ_MARGIN, np.uint8)
+        length = self._table.lengthen(sum(fed for _, fed in spans))
+        with run_table(source, tails, octets, spans) as arguments:
+            self._program.function("feed_back")(self._table.pairs.address, *arguments, length)
+        bits = np.unpackbits(octets, bitorder="little")
+        self._seed += (bits[tail.output_end - fed :][:fed] for tail, (_, fed) in zip(tails, spans, strict=True))
+
+    def _multiply(self, source: Window, table: Pairs, runs: list[Run], output: np.ndarray) -> None:
+        with run_table(source, runs, output) as arguments:
+            self._runs(table.address, *arguments)
 
     def _hash(self, source: Window, shares: Iterable[list[Run]]) -> list[tuple[list[Run], np.ndarray]]:
         """Other threads begin as the shares come. This one ends by taking those that are left, from the last."""

@@ -1,5 +1,8 @@
 """Where blocks lie in a packed stream, for the carry-less kernel."""
 
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +10,7 @@ import numpy as np
 from qrex.model.bits import Bits, unpack
 from qrex.model.exact import ceil_div
 from qrex.model.sizing import Shape
+from qrex.software.memory import aligned_words
 from qrex.software.tiling import READ_MARGIN, Job
 
 
@@ -58,6 +62,21 @@ class Window:
             return self._data, self._address + start // 8 - self._first - len(self._left)
         padded = np.frombuffer(b"".join((bytes(READ_MARGIN), self.octets(start, end), bytes(READ_MARGIN))), np.uint8)
         return padded, padded.ctypes.data + READ_MARGIN
+
+
+@contextmanager
+def run_table(
+    source: Window, runs: list[Run], output: np.ndarray, extras: Sequence[tuple[int, ...]] = ()
+) -> Iterator[tuple[int, int, int]]:
+    """The kernel's `work`, `table` and `end`. `output` begins with the byte that holds the first run's first bit."""
+    work = aligned_words(max(run.job.work_words for run in runs))
+    origin = output.ctypes.data - runs[0].output_start // 8
+    inputs, words = [source.readable(run.start, run.end) for run in runs], array("q")
+    for run, (_alive, address), extra in zip(runs, inputs, extras or [()] * len(runs), strict=True):
+        target = origin + run.output_start // 8
+        words.extend((address, run.start % 8, run.count, target, run.output_start % 8, *run.job, *extra))
+    first, count = words.buffer_info()
+    yield work.ctypes.data, first, first + 8 * count
 
 
 def block_of(runs: list[Run], index: int) -> Run:

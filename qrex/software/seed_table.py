@@ -17,37 +17,30 @@ class Pairs(NamedTuple):
 
 class SeedTable:
     def __init__(self, seed: Bits) -> None:
-        self._length, self._margin, self._lent = 1, 0, False
-        self._words = np.zeros(0, np.uint64)
-        self.prepend(seed)
+        self._length, self._lent = 1 + len(seed), False
+        reverse = np.zeros(64 * ceil_div(self._length, 64), np.uint8)
+        reverse[1 : self._length] = seed[::-1]
+        words = np.packbits(reverse, bitorder="little").view("<u8")
+        self._move(words, len(words))
 
     def lend(self) -> Pairs:
         """Pairs that never change. A split reads a word twice, so even bits beyond the seed must stay as they are."""
         self._lent = True
         return self.pairs
 
-    def prepend(self, bits: Bits) -> None:
-        """To the seed, and so to the end of its reverse. `pairs` may change."""
-        first, offset = divmod(self._length, 64)
-        self._length += len(bits)
+    def lengthen(self, bits: int) -> int:
+        """R gains so many zeros, for the kernel to fill. Returns where they begin. `pairs` may change."""
+        start, self._length = self._length, self._length + bits
         end = ceil_div(self._length, 64)
-        if end + 1 >= len(self._words):
-            self._move(end + end // 4 + 8)
-        elif self._lent:
-            self._move(len(self._words))
-        fresh = np.zeros(64 * (end - first), np.uint8)
-        fresh[offset : offset + len(bits)] = bits[::-1]
-        self._words[first:end] |= np.packbits(fresh, bitorder="little").view("<u8")
-        self._pair_up(first, end)
+        if self._lent or end + 1 >= self._capacity:
+            self._move(self.pairs.memory[self._margin :][: ceil_div(start, 64), 0], end)
+        return start
 
-    def _pair_up(self, first: int, end: int) -> None:
-        pairs, words = self.pairs.memory[self._margin + first :], self._words[first:end]
-        pairs[: len(words), 0] = pairs[1 : len(words) + 1, 1] = words
-
-    def _move(self, capacity: int) -> None:
+    def _move(self, words: np.ndarray, needed: int) -> None:
+        self._capacity, self._lent = needed + needed // 4 + 8, False
         # Tiles overhang the matrix by less than its shorter side, on either end of the table.
-        old, self._margin, self._lent = self._words, capacity + 128, False
-        self._words = np.concatenate((old, np.zeros(capacity - len(old), np.uint64)))
-        memory = aligned_words(2 * (capacity + 2 * self._margin)).reshape(-1, 2)
-        self.pairs = Pairs(memory, memory[self._margin :].ctypes.data)
-        self._pair_up(0, len(old))
+        self._margin = self._capacity + 128
+        memory = aligned_words(2 * (self._capacity + 2 * self._margin)).reshape(-1, 2)
+        pairs = memory[self._margin :]
+        pairs[: len(words), 0] = pairs[1 : len(words) + 1, 1] = words
+        self.pairs = Pairs(memory, pairs.ctypes.data)

@@ -4,7 +4,6 @@ The seed is a table of pairs (R[q], R[q − 1]), so that a vector of them meets 
 An address in it stands for a Toeplitz matrix: that of the entry on its diagonal.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
 
 from llvmlite import ir
@@ -14,7 +13,8 @@ from qrex.software.native.code import WORD, Code, Program, Value, Variable, word
 from qrex.software.tiling import GRAIN, Job
 
 _PAIR = 16
-_RUN_WORDS = 5 + len(Job._fields)
+_RUN = ("source", "first_bit", "count", "target", "phase", *Job._fields)
+_RUN_WORDS = len(_RUN)
 
 
 class _Builder:
@@ -80,12 +80,29 @@ class _Builder:
             self._add(code, part, part, work, span)
         return code.finish()
 
-    def runs(self, job: Job | None) -> None:
+    def runs(self, job: Job | None) -> Code:
         """Many in one call, since each return to Python waits for its lock."""
         blocks, code = self.blocks(job), Code(self.module, "runs", 4)
         seed, work, table, end = code.arguments
         with code.loop(table, end, 8 * _RUN_WORDS) as run:
             code.call(blocks, seed, work, *((run + 8 * at).load() for at in range(_RUN_WORDS)))
+        return code.finish()
+
+    def feed_back(self, runs: Code) -> None:
+        code = Code(self.module, "feed_back", 5)
+        seed, work, table, end, first_length = code.arguments
+        length, size = Variable(first_length), 8 * _RUN_WORDS
+        with code.loop(table, end, size + 16) as run:
+            target, phase, rows = ((run + 8 * _RUN.index(name)).load() for name in ("target", "phase", "output_bits"))
+            first_row, fed = (run + size).load(), (run + size + 8).load()
+            code.call(runs, seed + (first_row >> 6) * _PAIR, work, run, run + size)
+            with code.loop(0, fed) as index:
+                origin, place = phase + rows - 1 - index, length.get() + index
+                bit = ((target + (origin >> 3)).load() >> (origin & 7) & 1) << (place & 63)
+                pair = seed + (place >> 6) * _PAIR
+                for word in (pair, pair + _PAIR + 8):
+                    word.store(word.load() | bit)
+            length.set(length.get() + fed)
         code.finish()
 
     def blocks(self, job: Job | None) -> Code:
@@ -152,14 +169,19 @@ def _unaligned(address: Value, shift: Value, kind: ir.Type) -> Value:
 
 def kernel_module(instructions: InstructionSet, job: Job | None) -> ir.Module:
     builder = _Builder(instructions)
-    builder.runs(job)
+    runs = builder.runs(job)
+    if job is None:
+        builder.feed_back(runs)
     return builder.module
 
 
 @lru_cache(maxsize=16)
-def compiled(instructions: InstructionSet, job: Job | None) -> Callable[..., int]:
-    """runs(seed, work, table, end), where the table has (source, first_bit, count, target, phase, *job) for each run.
+def compiled(instructions: InstructionSet, job: Job | None) -> Program:
+    """It has runs(seed, work, table, end), where the table has the words of `_RUN` for each run.
 
-    It reads up to `READ_MARGIN` bytes to either side of its blocks, and writes as many beyond their products.
+    That reads up to `READ_MARGIN` bytes to either side of its blocks, and writes as many beyond their products.
+
+    Without a job it also has feed_back(seed, work, table, end, length), where each run is one block and two more
+    words: the row at which its product begins, and how many of its last bits then join R, which has `length` bits.
     """
-    return Program(kernel_module(instructions, job), instructions.features).function("runs")
+    return Program(kernel_module(instructions, job), instructions.features)
