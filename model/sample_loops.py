@@ -15,9 +15,12 @@ class SampleLoops:
     def unpack(self, data: bytes) -> np.ndarray:
         return unpack_samples(data, self.sample_bits)
 
-    def find(self, octets: np.ndarray, value: int) -> np.ndarray:
-        """Where a contiguous array of bytes has this value."""
-        return np.flatnonzero(octets == value)
+    def find(self, octets: np.ndarray, value: int, mixer: int, limit: int) -> np.ndarray:
+        """Where, in 7 or more contiguous bytes, a word begins with `value` and word · mixer mod 2^64 < `limit`."""
+        count = len(octets) - 7
+        places = np.flatnonzero(octets[:count] == value)
+        words: np.ndarray = np.ndarray(count, "<u8", octets, strides=(1,))
+        return places[words[places] * np.uint64(mixer) < np.uint64(limit)]
 
 
 class SampleReader:

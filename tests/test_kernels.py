@@ -147,8 +147,15 @@ def test_native_loops(kernel, bits, count, dtype):
     packed = pack_padded(from_samples(codes, bits))
     assert loops.pack(codes) == packed
     assert np.array_equal(loops.unpack(packed)[:count], codes.astype(int) % 2**bits)
-    octets = np.frombuffer(packed, np.uint8) | 0xFC
-    assert np.array_equal(loops.find(octets, 0xFD), np.flatnonzero(octets == 0xFD))
+
+
+@every_kernel
+@given(st.integers(7, 700), st.sampled_from([0, 0xFC]), st.integers(1, 2**64 - 1), st.integers(1, 5))
+def test_landmarks(kernel, size, ones, mixer, thinning):
+    octets, limit = np.frombuffer(noise(size), np.uint8) | ones, (2**64 - 1) // thinning
+    words = [int.from_bytes(octets[at : at + 8], "little") for at in range(size - 7)]
+    expected = [at for at, word in enumerate(words) if word % 256 == 0xFD and word * mixer % 2**64 < limit]
+    assert Machine.of(kernel).loops(8).find(octets, 0xFD, mixer, limit).tolist() == expected
 
 
 @pytest.fixture

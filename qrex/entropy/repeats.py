@@ -6,7 +6,7 @@ from qrex.model.exact import ceil_div
 from qrex.model.sample_loops import SampleLoops
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-_LARGEST = np.uint64(2**64 - 1)
+_LARGEST = 2**64 - 1
 _LANDMARK_SHARE = 1 / 256
 _THINNING = 8
 _REMEMBERED_WORDS = 1 << 21
@@ -41,7 +41,7 @@ class RepeatFinder:
     def __init__(self, length: int, loops: SampleLoops) -> None:
         self._words, self._loops = ceil_div(length, 8), loops
         # Long stretches are remembered more rarely, so that the memory stays the same.
-        self._thinning = np.uint64(_THINNING * ceil_div(self._words, 8))
+        self._limit = _LARGEST // (_THINNING * ceil_div(self._words, 8))
         slots = min(1 << 18, max(1, _REMEMBERED_WORDS // self._words))
         self._stretches = np.zeros(slots, f"V{8 * self._words}")
         #: Each one's hash, and where it began, plus one.
@@ -70,9 +70,7 @@ class RepeatFinder:
         count = len(data) - 8 * self._words + 1
         if count <= 0 or self._landmark is None:
             return None
-        places = self._loops.find(np.frombuffer(data, np.uint8, count), self._landmark)
-        words: np.ndarray = np.ndarray(count, "<u8", data, strides=(1,))
-        places = places[words[places] * _MIXER < _LARGEST // self._thinning]
+        places = self._loops.find(np.frombuffer(data, np.uint8, count + 7), self._landmark, int(_MIXER), self._limit)
         if not len(places):
             return None
         stretches: np.ndarray = np.ndarray(count, self._stretches.dtype, data, strides=(1,))[places]

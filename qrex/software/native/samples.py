@@ -13,6 +13,8 @@ from qrex.software.instructions import InstructionSet
 from qrex.software.native.code import WORD, Code, Program, Variable, words
 
 _EIGHT = ir.IntType(128)
+# Flipping it on both sides makes a signed comparison unsigned.
+_SIGN = -(2**63)
 
 
 def _pack(module: ir.Module, bits: int) -> None:
@@ -40,8 +42,8 @@ def _unpack(module: ir.Module, bits: int) -> None:
 
 
 def _find(module: ir.Module) -> None:
-    code = Code(module, "find", 4)
-    source, size, octet, target = code.arguments
+    code = Code(module, "find", 6)
+    source, size, octet, mixer, limit, target = code.arguments
     found, octets = Variable(code.word(0)), ir.VectorType(ir.IntType(8), 64)
     with code.loop(0, size, 64) as at:
         equal = (source + at).load(octets).compared("==", octet.converted("trunc", ir.IntType(8)))
@@ -49,8 +51,10 @@ def _find(module: ir.Module) -> None:
 
         def take_lowest() -> None:
             lowest = code.intrinsic("llvm.cttz.i64", WORD, left.get(), code.constant(0, ir.IntType(1)))
-            (target + found.get() * 8).store(at + lowest)
-            found.set(found.get() + left.get().compared("!=", 0).converted("zext", WORD))
+            place = at + (lowest & 63)
+            picked = ((source + place).load() * mixer ^ _SIGN).compared("<", limit ^ _SIGN)
+            (target + found.get() * 8).store(place)
+            found.set(found.get() + (picked & left.get().compared("!=", 0)).converted("zext", WORD))
             left.set(left.get() & left.get() - 1)
 
         # The first is taken whether there is one or not, which spares a branch that could not be predicted.
@@ -104,8 +108,8 @@ class NativeLoops(SampleLoops):
         samples[8 * groups :] = unpack_samples(data[groups * bits :], bits)
         return samples
 
-    def find(self, octets: np.ndarray, value: int) -> np.ndarray:
-        whole = len(octets) // 64 * 64
+    def find(self, octets: np.ndarray, value: int, mixer: int, limit: int) -> np.ndarray:
+        whole = (len(octets) - 7) // 64 * 64
         places = np.empty(whole + 1, np.int64)
-        count = self._find(octets.ctypes.data, whole, value, places.ctypes.data)
-        return np.concatenate((places[:count], whole + super().find(octets[whole:], value)))
+        count = self._find(octets.ctypes.data, whole, value, mixer, limit, places.ctypes.data)
+        return np.concatenate((places[:count], whole + super().find(octets[whole:], value, mixer, limit)))
