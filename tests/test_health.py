@@ -168,7 +168,11 @@ def test_an_alarm_is_sticky_until_cleared(options, backend):
 
 
 @pytest.mark.parametrize(
-    ("channels", "samples"), [(2, 3), (3, 2), (3, 31), (1, 512), (1, 729), (1, 1030), (2, 1117), (5, 1)]
+    ("channels", "samples"),
+    [
+        *[(2, 3), (3, 2), (3, 31), (1, 512), (1, 729), (5, 1)],
+        *(pytest.param(*wide, marks=pytest.mark.full) for wide in [(1, 1030), (2, 1117)]),
+    ],
 )
 def test_words_of_any_number_of_samples(channels, samples, need):
     """Each case in each channel in turn, with a reset between."""
