@@ -20,6 +20,7 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 full = pytest.mark.full
 
 
+@full
 def test_the_paper_s_core_sustains_its_rate_in_verilator(need):
     need("verilator")
     script = Script(Design.paper()).new_seed().beats(100).drain().stall(seed=30, data=30, output=30)

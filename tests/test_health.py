@@ -154,7 +154,10 @@ def test_stalls_reset_and_reseeding(backend):
     [
         {"in_width": 24, "out_width": 7},
         {"in_width": 56, "overflow": "drop"},
-        {**GROWING, "sample_bits": 8, "min_entropy": 4, "matrix": None, "max_block_samples": 100, "in_width": 16},
+        pytest.param(
+            {**GROWING, "sample_bits": 8, "min_entropy": 4, "matrix": None, "max_block_samples": 100, "in_width": 16},
+            marks=pytest.mark.full,
+        ),
     ],
 )
 def test_an_alarm_is_sticky_until_cleared(options, backend):
@@ -170,8 +173,8 @@ def test_an_alarm_is_sticky_until_cleared(options, backend):
 @pytest.mark.parametrize(
     ("channels", "samples"),
     [
-        *[(2, 3), (3, 2), (3, 31), (1, 512), (1, 729), (5, 1)],
-        *(pytest.param(*wide, marks=pytest.mark.full) for wide in [(1, 1030), (2, 1117)]),
+        *[(2, 3), (3, 2), (3, 31)],
+        *(pytest.param(*slow, marks=pytest.mark.full) for slow in [(1, 512), (1, 729), (1, 1030), (2, 1117), (5, 1)]),
     ],
 )
 def test_words_of_any_number_of_samples(channels, samples, need):

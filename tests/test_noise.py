@@ -202,15 +202,18 @@ def test_the_window_s_edges_are_exact_in_the_core(edge, beyond):
     [
         {"in_width": 48, "out_width": 16},
         {"in_width": 96, "lanes": 1, "overflow": "drop"},
-        {
-            "matrix": None,
-            "extractor": "neq",
-            "epsilon": 0.5,
-            "growth": 1,
-            "block_samples": 12,
-            "max_block_samples": 120,
-            "in_width": 48,
-        },
+        pytest.param(
+            {
+                "matrix": None,
+                "extractor": "neq",
+                "epsilon": 0.5,
+                "growth": 1,
+                "block_samples": 12,
+                "max_block_samples": 120,
+                "in_width": 48,
+            },
+            marks=pytest.mark.full,
+        ),
     ],
 )
 def test_held_output_never_comes_from_after_the_laser_died(options, need):
@@ -259,8 +262,8 @@ def test_the_core_decimates(frames, factor, backend):
     "options",
     [
         {**EQUAL, "in_width": 48, "decimate": 5, "input_clock_mhz": 170},
-        {**EQUAL, "in_width": 64, "decimate": 2, "overflow": "drop"},
-        {**GROWING, "in_width": 32, "decimate": 3},
+        pytest.param({**EQUAL, "in_width": 64, "decimate": 2, "overflow": "drop"}, marks=pytest.mark.full),
+        pytest.param({**GROWING, "in_width": 32, "decimate": 3}, marks=pytest.mark.full),
     ],
 )
 def test_a_decimating_core_under_disturbances(options, need):

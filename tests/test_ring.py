@@ -47,6 +47,7 @@ def test_stalls_reseeding_and_reset(options, backend):
     assert ordeal(ring(**options), beats=4).run(backend).blocks >= 24
 
 
+@pytest.mark.full
 @settings(max_examples=30)
 @given(
     rows=st.integers(1, 90),
