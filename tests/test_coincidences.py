@@ -66,8 +66,10 @@ def random_run(numbers, episodes, backend):
     return coverage
 
 
-def test_random_designs_and_episodes(backend, report):
-    coverage = random_run(*{"amaranth": (range(4), 2), "icarus": (range(4, 20), 6)}[backend], backend)
+@pytest.mark.parametrize("share", [0.5, pytest.param(1, marks=pytest.mark.full)])
+def test_random_designs_and_episodes(backend, share, report):
+    numbers, episodes = {"amaranth": (range(4), 2), "icarus": (range(4, 20), 6)}[backend]
+    coverage = random_run(numbers[: int(share * len(numbers))], episodes, backend)
     report(coverage)
     assert backend == "amaranth" or set(coverage.states) == set(State)
 

@@ -137,6 +137,7 @@ def test_a_fixed_seed_s_budget_starts_again_at_reset():
     assert script.run().blocks == 48
 
 
+@pytest.mark.full
 def test_algorithm_2_over_200_blocks(backend):
     design = design_of(**GROWING, max_block_samples=210, out_width=32)
     script = Script(design).stall(data=5, output=30).new_seed()
