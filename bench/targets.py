@@ -53,10 +53,13 @@ def missed(results: dict[str, Any]) -> list[str]:
             200,
         ),
         "blocks simulated for the README's example": (results["README's example"]["blocks"], 16),
+        "Gb/s at 167×496": (results["167×496, guard on"]["gbps"], 1.5),
         "Gb/s of i16le words with health tests": (words["i16le with health tests"], words["packed"] / 2),
     }
     for name, gain in GAINS.items():
         at_least[f"{name} against the NumPy kernel"] = (results[name]["gbps"] / results[name]["numpy_gbps"], gain)
+    for name, gain in {"167×496, guard on": 500, "Algorithm 2": 1, "500,000×1,000,000": 1}.items():
+        at_least[f"{name} against randextract"] = (results[name]["gbps"] / results[name]["peers"]["randextract"], gain)
     for name, rates in results["tables"].items():
         at_least[f"MB/s of a CSV with {name}"] = (rates["qrex"], rates["loadtxt"])
     return [
