@@ -14,6 +14,11 @@ Samples = NDArray[np.uint64]
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
+def narrowest_word(sample_bits: int) -> int:
+    """The bits of the smallest machine word that holds a sample."""
+    return next(bits for bits in (8, 16, 32, 64) if sample_bits <= bits)
+
+
 def no_bits() -> Bits:
     return np.zeros(0, np.uint8)
 
@@ -53,7 +58,7 @@ def from_words(words: Iterable[int], width: int) -> Bits:
 
 def from_samples(samples: NDArray[np.integer], sample_bits: int) -> Bits:
     """Each sample's low `sample_bits` bits in two's complement, least significant first."""
-    size = next(size for size in (1, 2, 4, 8) if sample_bits <= 8 * size)
+    size = narrowest_word(sample_bits) // 8
     raw = samples.astype(f"<u{size}").view(np.uint8).reshape(-1, size)
     return np.unpackbits(raw, axis=1, count=sample_bits, bitorder="little").ravel()
 
@@ -80,7 +85,7 @@ class BytePacker:
 
 def unpack_samples(data: bytes, sample_bits: int) -> np.ndarray:
     """`to_samples` for packed bytes, and much faster. The type is the narrowest unsigned one that fits."""
-    size, count = next(size for size in (1, 2, 4, 8) if sample_bits <= 8 * size), 8 * len(data) // sample_bits
+    size, count = narrowest_word(sample_bits) // 8, 8 * len(data) // sample_bits
     if sample_bits == 8 * size:
         return np.frombuffer(data, f"<u{size}", count)
     if sample_bits > 57:

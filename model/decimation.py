@@ -19,3 +19,8 @@ def decimated(bits: Bits, *, frame_bits: int, factor: int, start: int = 0) -> Bi
 def decimated_length(length: int, *, frame_bits: int, factor: int) -> int:
     periods, rest = divmod(length, frame_bits * factor)
     return periods * frame_bits + min(rest, frame_bits)
+
+
+def undecimated_length(kept: int, *, frame_bits: int, factor: int) -> int:
+    """The least input of which `kept` bits are left."""
+    return kept + (kept - 1) // frame_bits * frame_bits * (factor - 1) if kept else 0

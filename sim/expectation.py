@@ -7,7 +7,7 @@ import numpy as np
 from qrex.design.health import health_tests
 from qrex.model.bits import Bits, join, no_bits, to_samples
 from qrex.model.cutoffs import STARTUP_SAMPLES
-from qrex.model.decimation import decimated
+from qrex.model.decimation import decimated, undecimated_length
 from qrex.model.exact import round_up
 from qrex.model.golden import BlockExtractor
 from qrex.model.sizing import Sizes
@@ -98,8 +98,8 @@ class Expectation:
         assert architecture.budget_beats is not None
         left = (architecture.budget_beats - self.beats_this_seed) * architecture.beat_bits
         left -= self._received % architecture.beat_bits
-        kept, frame = self._received + round_up(left, architecture.in_width), self.design.frame_bits
-        offered = kept + (kept - 1) // frame * frame * (self.design.decimation - 1)
+        kept = self._received + round_up(left, architecture.in_width)
+        offered = undecimated_length(kept, frame_bits=self.design.frame_bits, factor=self.design.decimation)
         return min(len(self.queued), round_up(offered, architecture.bus_width) - self._offered)
 
     def accept(self, bits: Bits) -> None:

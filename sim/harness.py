@@ -9,7 +9,7 @@ from qrex.design.design import Design
 from qrex.design.stand_in import stand_in_bits
 from qrex.hdl.axi import AxiCore
 from qrex.model.bits import Bits, join
-from qrex.model.decimation import decimated_length
+from qrex.model.decimation import decimated_length, undecimated_length
 from qrex.model.exact import ceil_div, round_up
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.sim import amaranth_backend, simulators, verilog_backend
@@ -70,7 +70,7 @@ def block_lengths(design: Design, input_bits: int) -> tuple[int, int, int]:
 def input_for(design: Design, blocks: int) -> int:
     """The bits of input in the first `blocks` blocks, within the budget."""
     kept = design.sizes.input_bits(min(blocks, design.sizes.budget or blocks))
-    return kept + (kept - 1) // design.frame_bits * design.frame_bits * (design.decimation - 1) if kept else 0
+    return undecimated_length(kept, frame_bits=design.frame_bits, factor=design.decimation)
 
 
 def hash_stream(
@@ -95,20 +95,13 @@ def hash_stream(
         if (enough := enough + architecture.lanes) >= (source.sizes.budget or enough + 1):
             break
     length = max(len(raw), input_for(source, round_up(enough, architecture.lanes)))
-    length += -length % (architecture.in_width * source.decimation)
+    length = round_up(length, architecture.in_width * source.decimation)
     stimulus = Stimulus(architecture.bus_width).stall(seed=stall, data=stall, output=stall)
     if source.engine != "fixed":
         stimulus.seed(np.pad(seed, (0, -len(seed) % 32)))
-    stimulus.data(
-        join(
-            (
-                raw,
-                stand_in_bits(source, "filler", length - len(raw) + len(raw) % source.frame_bits)[
-                    len(raw) % source.frame_bits :
-                ],
-            )
-        )
-    )
+    # The filler goes on from where the input ends in its frame, so that each channel gets its own noise.
+    begun = len(raw) % source.frame_bits
+    stimulus.data(join((raw, stand_in_bits(source, "filler", begun + length - len(raw))[begun:])))
     result = cosimulate(design, stimulus, backend, vcd)
     if dropped := result.status.get("dropped_blocks"):
         # Which blocks were dropped is not known, so cut off as many as the filler could have made.

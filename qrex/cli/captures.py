@@ -13,7 +13,7 @@ from qrex.design.stand_in import stand_in_bits
 from qrex.errors import CheckFailed, QrexError
 from qrex.formats.format import Chunk
 from qrex.model import homodyne
-from qrex.model.bits import Bits, from_samples, join, no_bits, pack_padded, unpack
+from qrex.model.bits import Bits, from_samples, join, pack_padded, unpack
 from qrex.model.decimation import decimated_length
 from qrex.model.exact import ceil_div
 from qrex.model.sample_loops import SampleLoops
@@ -52,7 +52,8 @@ def _read(args: Namespace, design: Design, seed: Bits, length: int, *, guarded: 
     parts, taken, refusal = [], 0, None
     with opened(args.input) as source:
         for data, bits in capture_chunks(args, design, source, seed):
-            parts.append(unpack(data)[: max(0, min(bits, length - taken))] if taken < length else no_bits())
+            if taken < length:
+                parts.append(unpack(data)[: min(bits, length - taken)])
             taken += bits
             if judge:
                 try:

@@ -103,7 +103,7 @@ def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
     if bits := figures["input_bits_per_seed"]:
         rate = architecture.rates[0]
         if design.sample_rate:
-            rate = min(rate, design.sample_rate * design.channels * design.sample_bits)
+            rate = min(rate, design.sample_rate * design.frame_bits)
         rows.append(("A seed lasts", f"{_size(bits)} of input, {_duration(float(bits / rate))} at full rate"))
     note = ", which Vivado's free edition leaves out up to 2025.2" * design.target.paid
     if design.device == "generic" and not design.capacity:
@@ -119,7 +119,7 @@ def warn_about(architecture: Architecture) -> None:
         warn(f"by estimate this does not fit the {design.device}: it runs out of {' and '.join(shortages)}")
     elif architecture.pressure > 1:
         warn(f"by estimate this fills the {design.device} beyond {design.ceiling_text}")
-    arriving = (design.sample_rate or 0) * design.channels * design.sample_bits
+    arriving = (design.sample_rate or 0) * design.frame_bits
     if arriving > architecture.rates[0]:
         warn(
             f"the source delivers {float(arriving) / 1e9:.4g} Gb/s, "

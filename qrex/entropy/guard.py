@@ -14,7 +14,7 @@ import numpy as np
 from qrex.entropy.predictors import scores
 from qrex.entropy.repeats import RepeatFinder, find_repeat
 from qrex.errors import CheckFailed
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 from qrex.model.sample_loops import SampleLoops
 
 # Each test fails an honest source with a probability below 2^-72, and a megabyte meets fewer than 2^12 tests.
@@ -39,7 +39,7 @@ def _excerpts(period: int) -> Iterator[_Excerpt]:
     yield _Excerpt(0, _FIRST_EXCERPT_BYTES, True)
     for megabyte in count(1):
         stride = min(64, 1 << max(0, megabyte.bit_length() - 4))
-        yield _Excerpt(megabyte * _MEGABYTE + -megabyte * _MEGABYTE % period, _EXCERPT_BYTES, megabyte % stride == 0)
+        yield _Excerpt(round_up(megabyte * _MEGABYTE, period), _EXCERPT_BYTES, megabyte % stride == 0)
 
 
 class Guard:

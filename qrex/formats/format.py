@@ -9,7 +9,7 @@ import numpy as np
 from qrex.errors import QrexError
 from qrex.formats.source import Source
 from qrex.formats.volts import VoltScale
-from qrex.model.bits import Bits, BytePacker, pack_padded
+from qrex.model.bits import Bits, BytePacker, narrowest_word, pack_padded
 from qrex.model.sample_loops import SampleLoops
 
 #: Packed bytes and their length in bits. Only a capture's last chunk can end inside a byte.
@@ -45,7 +45,7 @@ class Layout:
     @property
     def natural_word(self) -> int:
         """The word that an instrument would have held a sample in, where the file's own is no guide."""
-        return next(bits for bits in (8, 16, 32, 64) if self.sample_bits <= bits)
+        return narrowest_word(self.sample_bits)
 
     def check_header(self, *, sample_rate: float | None = None, resolution: int | None = None) -> None:
         if sample_rate and self.sample_rate and not 0.99 < sample_rate / self.sample_rate < 1.01:

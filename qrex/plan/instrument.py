@@ -8,6 +8,7 @@ from math import ceil
 from qrex.design import design_file
 from qrex.design.design import Design
 from qrex.errors import QrexError
+from qrex.model.bits import narrowest_word
 from qrex.plan.architecture import MAX_HARDWARE_COLUMNS
 from qrex.plan.datapaths.catalog import architecture_of
 
@@ -35,7 +36,7 @@ def _for_dma(design: Design) -> Design:
     if not design.dma:
         return design
     if not design.slot_bits:
-        slot = next(bits for bits in (8, 16, 32, 64) if design.sample_bits <= bits)
+        slot = narrowest_word(design.sample_bits)
         if design.in_width and design.in_width % slot:
             raise QrexError(
                 f"--dma puts each sample in {slot} bits, and in-width {design.in_width} is no multiple of that"

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from qrex.devices.area import Area
 from qrex.devices.family import Device, Family
 from qrex.model.exact import ceil_div
-from qrex.plan.parts import lutram_luts
+from qrex.plan.parts import lutram_luts, xor_area
 from qrex.plan.shared_sums import SharedSums, shared_sums
 from qrex.plan.splits import Leaf, leaves, seed_taps, split_stages, xor_rounds
 
@@ -21,12 +21,6 @@ from qrex.plan.splits import Leaf, leaves, seed_taps, split_stages, xor_rounds
 BRAM_WIDTHS = {9: 36, 10: 18}
 # More leaves than this save little, and slow every tool down.
 _MOST_LEAVES = 243
-
-
-def xor_area(terms: int, remaining: int, family: Family) -> Area:
-    """For one bit."""
-    groups = [size for step in xor_rounds(terms, remaining, family.lut_inputs) for size in step]
-    return Area(luts=sum(size > 1 for size in groups), ffs=len(groups))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,6 +27,12 @@ def lutram_luts(width: int, depth: int, family: Family) -> int:
     return banks * family.lutram_sites * ceil_div(width, family.lutram_data_bits)
 
 
+def xor_area(terms: int, remaining: int, family: Family) -> Area:
+    """For one bit."""
+    groups = [size for step in xor_rounds(terms, remaining, family.lut_inputs) for size in step]
+    return Area(luts=sum(size > 1 for size in groups), ffs=len(groups))
+
+
 def ram_area(width: int, depth: int, family: Family) -> Area:
     sites, banks = lutram_luts(width, depth, family), depth // family.lutram_deepest
     return Area(luts=sites + (width * ceil_div(banks, 3) if banks > 1 else 0), lutram_luts=sites)
@@ -92,9 +98,13 @@ class FifoPlan:
     latency: ClassVar[int] = 2
 
     @property
-    def depth(self) -> int:
+    def _least_depth(self) -> int:
         """Beyond the words in flight and those held back, some slack keeps the output fed through stalls."""
-        least = max(2**self.family.lutram_address_bits, self.in_flight + self.held + max(2, self.in_flight // 2))
+        return self.in_flight + self.held + max(2, self.in_flight // 2)
+
+    @property
+    def depth(self) -> int:
+        least = max(2**self.family.lutram_address_bits, self._least_depth)
         return 1 << (least - 1).bit_length()
 
     @property
@@ -236,19 +246,14 @@ class StorePlan(FifoPlan):
         return 2 + len(xor_rounds(self.pieces, 1, self.family.lut_inputs))
 
     @property
-    def _least_products(self) -> int:
-        """At full rate, one is being read while the next is written."""
-        return self.in_flight + self.held + max(2, self.in_flight // 2)
-
-    @property
     def storage(self) -> StoragePlan:
-        least = StoragePlan(self.out_width, 1 << (self._least_products * self.pieces - 1).bit_length(), self.family)
+        least = StoragePlan(self.out_width, 1 << (self._least_depth * self.pieces - 1).bit_length(), self.family)
         # A block RAM is this deep in any case.
         return replace(least, depth=max(512, least.depth)) if least.in_block_ram else least
 
     @property
     def depth(self) -> int:
-        return max(self._least_products, min(16, self.storage.depth // self.pieces))
+        return max(self._least_depth, min(16, self.storage.depth // self.pieces))
 
     @property
     def output(self) -> PackedOutputPlan:
@@ -259,8 +264,7 @@ class StorePlan(FifoPlan):
 
     @property
     def area(self) -> Area:
-        groups = [size for step in xor_rounds(self.pieces, 1, self.family.lut_inputs) for size in step]
-        cutter = Area(luts=sum(size > 1 for size in groups), ffs=len(groups) + self.pieces) * self.out_width
+        cutter = (xor_area(self.pieces, 1, self.family) + Area(ffs=self.pieces)) * self.out_width
         counters = Area(luts=self.depth + 40, ffs=self.depth + self.out_width + 50)
         return cutter + self.storage.area + counters + self.output.area
 

@@ -12,8 +12,8 @@ from math import lcm
 from qrex.design.seeds import SEED_WORD
 from qrex.devices.area import Area
 from qrex.model.exact import ceil_div
-from qrex.plan.lanes import LanePlan, leaf_count, xor_area
-from qrex.plan.parts import StoragePlan
+from qrex.plan.lanes import LanePlan, leaf_count
+from qrex.plan.parts import StoragePlan, xor_area
 
 # A chunk is widened until a load takes no more than this, or its logic would be more than a few per cent.
 _WANTED_CLOCKS = 50_000

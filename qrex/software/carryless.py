@@ -49,7 +49,7 @@ class CarrylessKernel(Kernel):
     def __init__(
         self, sizes: Sizes, seed: Bits, instructions: InstructionSet, threads: int, *, testing: bool = False
     ) -> None:
-        super().__init__(sizes, seed)
+        super().__init__(sizes)
         self._name, self._threads, self._testing = instructions.name, threads, testing
         self._grows = isinstance(sizes, GrowingSizes)
         self._job = Job.of(sizes.first, range(sizes.first.rows))

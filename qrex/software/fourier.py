@@ -51,7 +51,7 @@ class FourierKernel(Kernel):
     """The golden model's own loop, around a faster gadget."""
 
     def __init__(self, sizes: Sizes, seed: Bits) -> None:
-        super().__init__(sizes, seed)
+        super().__init__(sizes)
         self._blockwise = BlockExtractor(sizes, seed, expanded(FourierProduct(modified=sizes.first.modified)))
         self._packer = BytePacker()
 

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 
-from qrex.model.bits import Bits
 from qrex.model.sizing import Sizes
 
 
 class Kernel(ABC):
     """Hashes a packed stream that comes in chunks of any size, up to the seed's budget."""
 
-    def __init__(self, sizes: Sizes, seed: Bits) -> None:
+    def __init__(self, sizes: Sizes) -> None:
         self.sizes = sizes
         #: Blocks hashed so far, and the bits that they gave.
         self.blocks = 0

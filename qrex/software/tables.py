@@ -100,7 +100,7 @@ class TableProduct:
 
 class TableKernel(Kernel):
     def __init__(self, sizes: Sizes, seed: Bits, threads: int) -> None:
-        super().__init__(sizes, seed)
+        super().__init__(sizes)
         self._tables = TableProduct(sizes.first, seed, threads)
         # Input waits here until eight blocks are whole; `_peeked` of them were output early.
         self._waiting = b""

@@ -41,7 +41,7 @@ class Growing(Architecture):
         if design.overflow == "drop":
             raise QrexError("neq stalls its input after every block, so it cannot serve --overflow drop; use eq")
         check_block(sizes.shape(sizes.budget - 1))
-        in_width = design.word_bits or design.sample_bits * design.channels
+        in_width = design.word_bits or design.frame_bits
         unit = gcd(sizes.first.columns, design.growth * design.sample_bits)
         width = next((width for width in range(in_width, unit) if unit % width == 0), unit)
         rows = max(sizes.shape(block).rows for block in (0, sizes.budget - 1))
