@@ -8,6 +8,7 @@ A1 + A2 + C and B1 + B2 + C. So there it pays to sum the shared product further 
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 from qrex.devices.area import Area
 from qrex.devices.family import PAIR_INPUTS, Family
@@ -35,6 +36,10 @@ class Sums:
     shared: "Sums | None" = None
 
     @property
+    def shared_terms(self) -> int:
+        return self.shared.terms if self.shared else 0
+
+    @property
     def clocks(self) -> int:
         return len(self.rounds) + (self.own.clocks if self.own else 0)
 
@@ -48,16 +53,17 @@ class Sums:
             area += Area(luts=self.luts(groups, family, first=clock == 0), ffs=len(groups))
         if not self.own or not self.shared:
             return area * leaf_share
-        return area + self.own.area(family, leaf_share) + self.shared.area(family, leaf_share) * ((self.ways - 1) / 2)
+        own = self.own.area(family, leaf_share)
+        shared = own if self.shared is self.own else self.shared.area(family, leaf_share)
+        return area + own + shared * ((self.ways - 1) / 2)
 
     def luts(self, groups: tuple[int, ...], family: Family, *, first: bool) -> float:
         """Of one round. In the `first`, the terms are still those that were gathered."""
         if not family.pairs:
             return sum(size > 1 for size in groups)
-        return _paired_luts(groups, self.shared.terms if first and self.shared else 0, self.ways)
+        return _paired_luts(groups, self.shared_terms * first, self.ways)
 
 
-@cache
 def _paired_luts(groups: tuple[int, ...], shared: int, ways: int) -> float:
     luts = [0 if size == 1 else 0.5 if size == 2 else 1 for size in groups]
     # The last group holds the shared terms, which the same group of another phase has too.
@@ -66,14 +72,13 @@ def _paired_luts(groups: tuple[int, ...], shared: int, ways: int) -> float:
     return sum(luts)
 
 
-@dataclass(frozen=True)
-class Prices:
+class Prices(NamedTuple):
     family: Family
     #: In LUTs. A pair saves half a LUT, but its terms may have to wait a clock in registers.
     flip_flop: float
 
-    def of_round(self, sums: Sums, groups: tuple[int, ...], *, first: bool) -> float:
-        return sums.luts(groups, self.family, first=first) + self.flip_flop * len(groups)
+    def of_round(self, groups: tuple[int, ...], shared: int, ways: int) -> float:
+        return _paired_luts(groups, shared, ways) + self.flip_flop * len(groups)
 
 
 @cache
@@ -85,10 +90,7 @@ def cheapest_sums(leaf_terms: int, splits: tuple[int, ...], tail: bool, prices: 
 
     def cost(found: tuple[float, Sums]) -> float:
         below, sums = found
-        last = sum(
-            prices.of_round(sums, groups, first=not (tail or sums.rounds or clock))
-            for clock, groups in enumerate(xor_rounds(sums.terms + tail, 1, family.lut_inputs))
-        )
+        last = _last_price(sums.terms + tail, 0 if tail or sums.rounds else sums.shared_terms, sums.ways, prices)
         # A product that is one term already would still need its register, and a tail waits in registers.
         return below + (last or 1) + prices.flip_flop * sums.clocks * (tail + 0.01)
 
@@ -96,22 +98,29 @@ def cheapest_sums(leaf_terms: int, splits: tuple[int, ...], tail: bool, prices: 
 
 
 @cache
+def _last_price(terms: int, shared: int, ways: int, prices: Prices) -> float:
+    rounds = xor_rounds(terms, 1, prices.family.lut_inputs)
+    return sum(prices.of_round(groups, 0 if clock else shared, ways) for clock, groups in enumerate(rounds))
+
+
+@cache
 def _all_sums(leaf_terms: int, splits: tuple[int, ...], prices: Prices) -> list[tuple[float, Sums]]:
     """The cheapest way to each number of terms in each clock, with its cost; and each way to gather without summing."""
     gathered = _gathered(leaf_terms, splits, prices)
     found: list[tuple[float, Sums]] = []
-    summed: dict[int, tuple[float, Sums]] = {}
+    summed: list[tuple[float, Sums]] = []
     clock, spare = min(gathered), _SPARE_CLOCKS
     while spare >= 0:
-        now = [*gathered.get(clock, ()), *summed.values()]
+        now = [*gathered.get(clock, ()), *summed]
         found += now
         spare -= any(sums.terms == 1 for _, sums in now)
-        summed = {}
+        best: dict[int, tuple[float, Sums, tuple[int, ...]]] = {}
         for before, sums in now:
-            for groups in _groupings(sums.terms, prices.family.lut_inputs):
-                cost = before + prices.of_round(sums, groups, first=not sums.rounds)
-                if len(groups) not in summed or cost < summed[len(groups)][0]:
-                    summed[len(groups)] = cost, sums.then((groups,), len(groups))
+            shared = 0 if sums.rounds else sums.shared_terms
+            for left, groups, price in _groupings(sums.terms, shared, sums.ways, prices):
+                if left not in best or before + price < best[left][0]:
+                    best[left] = before + price, sums, groups
+        summed = [(cost, sums.then((groups,), left)) for left, (cost, sums, groups) in best.items()]
         clock += 1
     return found
 
@@ -134,14 +143,18 @@ def _gathered(leaf_terms: int, splits: tuple[int, ...], prices: Prices) -> dict[
 
 
 @cache
-def _groupings(terms: int, lut_inputs: int) -> list[tuple[int, ...]]:
-    """Ways to spend one clock: terms that only wait, then full LUTs, then one that may not be full."""
-    found = []
+def _groupings(terms: int, shared: int, ways: int, prices: Prices) -> list[tuple[int, tuple[int, ...], float]]:
+    """Ways to spend one clock: terms that only wait, then full LUTs, then one that may not be full.
+
+    Returns the terms that each leaves, its groups and its price.
+    """
+    found, lut_inputs = [], prices.family.lut_inputs
     fewest = ceil_div(terms, lut_inputs)
     for left in range(fewest, min(terms, fewest + lut_inputs - 1) + 1):
         full, rest = divmod(terms - left, lut_inputs - 1)
-        groups = (lut_inputs,) * full + (rest + 1,) * bool(rest)
-        found.append((1,) * (left - len(groups)) + groups)
+        summed = (lut_inputs,) * full + (rest + 1,) * bool(rest)
+        groups = (1,) * (left - len(summed)) + summed
+        found.append((len(groups), groups, prices.of_round(groups, shared, ways)))
     return found
 
 
