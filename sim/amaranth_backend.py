@@ -31,6 +31,14 @@ class _Driver:
         self.seed_stall = self.data_stall = self.output_stall = self.bus_wait = 0
         self.resetting = self.ticking = True
         self.data_valid = self.seed_valid = self.clearing = self.seeded = False
+        self.driven: dict[str, int] = {}
+
+    def _drive(self, context: SimulatorContext, **ports: int) -> None:
+        """Only those that change, since each write costs the simulator a step."""
+        for name, value in ports.items():
+            if self.driven.get(name) != value:
+                context.set(getattr(self.top, name), value)
+        self.driven |= ports
 
     def log(self, kind: str, value: int = 0) -> None:
         self.events.append(Event(self.cycle, kind, value))
@@ -48,9 +56,9 @@ class _Driver:
             self.data_taken += 1
         if ready or not self.data_valid:
             self.data_valid = self.data_taken < self.data_allowed and self._goes(self.data_stall)
-            context.set(self.top.s_axis_tvalid, self.data_valid)
+            self._drive(context, s_axis_tvalid=self.data_valid)
             if self.data_valid:
-                context.set(self.top.s_axis_tdata, self.data_words[self.data_taken])
+                self._drive(context, s_axis_tdata=self.data_words[self.data_taken])
 
     async def run_source_clock(self, context: SimulatorContext) -> None:
         half_period = 0.5e-6 / float(self.top.design.source_mhz)
@@ -127,13 +135,15 @@ class _Driver:
                 self.seed_valid = not bus_is_taken and self._goes(self.seed_stall)
         word = self.stimulus.seed_words[self.seeds_taken] if self.seed_valid else 0
         if top.design.control:
-            context.set(Cat(top.s_axi_awvalid, top.s_axi_wvalid), 0b11 * (self._seed_on_bus or self.clearing))
+            writing = self._seed_on_bus or self.clearing
             register = "seed_crc" if self.seeds_taken in self.stimulus.crc_places else "seed"
-            context.set(top.s_axi_awaddr, OFFSETS["command" if self.clearing else register])
-            context.set(Cat(top.s_axi_wdata, top.s_axi_wstrb, top.s_axi_bready), (self.clearing or word) | 0x1F << 32)
+            self._drive(context, s_axi_awvalid=writing, s_axi_awaddr=OFFSETS["command" if self.clearing else register])
+            self._drive(
+                context, s_axi_wvalid=writing, s_axi_wdata=self.clearing or word, s_axi_wstrb=15, s_axi_bready=1
+            )
         if top.design.engine != "fixed":
             on_stream = self.seed_valid and not self._seed_on_bus
-            context.set(Cat(top.s_axis_seed_tdata, top.s_axis_seed_tvalid), word | on_stream << 32)
+            self._drive(context, s_axis_seed_tdata=word, s_axis_seed_tvalid=on_stream)
 
     async def run(self, context: SimulatorContext) -> None:
         top = self.top
@@ -174,7 +184,7 @@ class _Driver:
             while self._perform(*self.program[self.step]):
                 self.step, self.began = self.step + 1, self.cycle
             ready = self._goes(self.output_stall)
-            context.set(Cat(top.aresetn, top.m_axis_tready), (not self.resetting) | ready << 1)
+            self._drive(context, aresetn=not self.resetting, m_axis_tready=ready)
             self._offer_writes(context)
             self.cycle += 1
         self.events.append(Event(self.cycle - 1, "end", self.seeds_allowed - self.seeds_taken + self.clears_wanted))

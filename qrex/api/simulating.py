@@ -38,7 +38,6 @@ class Simulation(Result):
 def default_length(design: Design, blocks: int | None) -> int:
     """Input for a short check that still fills an output word, and passes any start-up test."""
     architecture = check_buildable(design)
-    startup = architecture.health.startup_words * architecture.word_bits if architecture.health else 0
     # No block leaves until the noise monitor has seen a stretch, or with --hold-output the stretches after its own.
     least, held = architecture.stretch_bits, 3 * architecture.stretch_bits * bool(design.hold_output)
     if not blocks:
