@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 
 .PHONY: build test test-slow test-system test-full lint bench clean
 
@@ -7,16 +8,16 @@ build: .venv/installed
 	$(BIN)/qrex build -o build/paper
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(PYTEST)
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m 'slow and not full'
+	$(PYTEST) -m 'slow and not full'
 
 test-system: .venv/installed-system
-	QREX_REQUIRE_TOOLS=1 $(BIN)/pytest -n 2 -m '' tests/system
+	QREX_REQUIRE_TOOLS=1 $(PYTEST) -m '' tests/system
 
 test-full: .venv/installed-system
-	$(BIN)/pytest -n 2 -m ''
+	$(PYTEST) -m ''
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

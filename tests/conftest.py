@@ -9,6 +9,8 @@ from pathlib import Path
 
 # Each of the tests' workers has one core, and threads in BLAS would only fight for it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Verilator would compile its own library again for each simulation.
+os.environ.setdefault("OBJCACHE", shutil.which("ccache") or "")
 
 import pytest
 from hypothesis import HealthCheck, settings
