@@ -92,9 +92,10 @@ def test_every_design_option_is_listed():
 
 
 def test_the_readme_s_areas_are_the_benchmark_s():
-    areas = re.findall(r"synthesized \| \S+ \| [\d.,]+ \| ([\d,]+) \|", read("README.md"))
+    areas = re.findall(r"synthesized \| \S+ \| [\d.,]+ \| ([\d,]+) \| ([\d.]+) \|", read("README.md"))
     assert len(areas) == 5
-    assert all(f"| {area} |" in read("docs/performance.md") for area in areas)
+    for luts, block_ram in areas:
+        assert re.search(rf"\| {luts} \| [\d,]+ \| {block_ram} \|", read("docs/performance.md"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
