@@ -5,6 +5,16 @@ from math import erf, log2, sqrt
 import numpy as np
 from scipy import linalg, signal
 
+STRETCH = 512
+#: Noise with a spread of 100 codes lies in the middle of this window.
+WATCHED = {
+    "sample_bits": 12,
+    "min_entropy": 7,
+    "matrix": "24x96",
+    "noise_power": "6000:14000",
+    "noise_samples": STRETCH,
+}
+
 
 def quantized(volts, bits=12):
     half = 1 << bits - 1
@@ -13,6 +23,10 @@ def quantized(volts, bits=12):
 
 def noise(seed, spread, samples):
     return np.random.default_rng(seed).normal(0, spread, samples)
+
+
+def dying(at, samples=8 * STRETCH, after=10):
+    return noise(0, 1, samples) * np.where(np.arange(samples) < at, 100, after)
 
 
 def gaussian_entropy(spread):

@@ -4,26 +4,13 @@ import os
 from pathlib import Path
 
 import pytest
+from paper_job import EXTRACT, RAW, SEED, output
+from paper_job import inputs as inputs
 
 from qrex.cli import arguments
-from qrex.design.seeds import public_seed
 from qrex.hdl.lanes.lane import Lane
-from qrex.model.homodyne import SimulatedHomodyne
 
-SEED = public_seed("seed", 662)
-RAW = SimulatedHomodyne().capture(20_000).astype("<i2").tobytes()
-EXTRACT = "extract raw.bin --seed seed.bin -o out.bin --preset paper"
 SMALL = "--matrix 13x37 --lanes 3 --engine array"
-
-
-@pytest.fixture(autouse=True)
-def inputs(qrex):
-    Path("raw.bin").write_bytes(RAW)
-    Path("seed.bin").write_bytes(SEED)
-
-
-def output():
-    return Path("out.bin").read_bytes()
 
 
 def test_plan_gives_the_paper_s_figures(qrex):

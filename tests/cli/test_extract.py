@@ -9,25 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from paper_job import EXTRACT, RAW, SEED, output
+from paper_job import inputs as inputs
 
 from qrex import Design, Extractor
-from qrex.design.seeds import public_bits, public_seed
+from qrex.design.seeds import public_bits
 from qrex.model.bits import pack, pack_padded, unpack
 from qrex.model.homodyne import SimulatedHomodyne
-
-SEED = public_seed("seed", 662)
-RAW = SimulatedHomodyne().capture(20_000).astype("<i2").tobytes()
-EXTRACT = "extract raw.bin --seed seed.bin -o out.bin --preset paper"
-
-
-@pytest.fixture(autouse=True)
-def inputs(qrex):
-    Path("raw.bin").write_bytes(RAW)
-    Path("seed.bin").write_bytes(SEED)
-
-
-def output():
-    return Path("out.bin").read_bytes()
 
 
 def test_extract_counts_what_it_drops(qrex):

@@ -10,22 +10,13 @@ from qrex.design.seeds import public_seed
 from qrex.model.bits import unpack
 
 SEED = public_seed("seed", 8192)
-COUNT = 1 << 17
-GAUSSIAN = quantized(noise(0, 100, COUNT))
-
-
-def twice(codes, length):
-    return np.repeat(codes[: len(codes) // length * length].reshape(-1, length), 2, axis=0).ravel()
+SOURCE = "--sample-bits 12 --min-entropy 7 --epsilon 2^-8 --samples 2^20"
 
 
 @pytest.fixture
 def files(qrex):
-    np.save("raw", GAUSSIAN)
-    np.save("twice", twice(GAUSSIAN, 4096))
+    np.save("raw", quantized(noise(0, 100, 1 << 17)))
     Path("seed.bin").write_bytes(SEED)
-
-
-SOURCE = "--sample-bits 12 --min-entropy 7 --epsilon 2^-8 --samples 2^20"
 
 
 @pytest.mark.parametrize(

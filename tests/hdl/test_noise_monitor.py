@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from campaign import EQUAL, GROWING, HEALTH, Campaign
-from detectors import noise, quantized
+from detectors import STRETCH, WATCHED, dying, noise, quantized
 from scenarios import Script, design_of, ordeal
 
 from qrex.design.health import noise_rule
@@ -18,19 +18,16 @@ from qrex.sim.harness import block_lengths
 from qrex.sim.scoreboard import status_of
 from qrex.toolchain.export import export
 
-STRETCH = 512
-#: Noise with a spread of 100 codes lies in the middle of this window.
-WATCHED = {
-    "sample_bits": 12,
-    "min_entropy": 7,
-    "matrix": "24x96",
-    "noise_power": "6000:14000",
-    "noise_samples": STRETCH,
-}
 
-
-def dying(at, samples=8 * STRETCH, after=10):
-    return noise(0, 1, samples) * np.where(np.arange(samples) < at, 100, after)
+def noise_alarms(design, rule, episodes):
+    """How often the status shows one, if each episode's codes are followed by clears."""
+    script = Script(design).stall(data=10).new_seed()
+    for codes in episodes:
+        script.data(from_samples(quantized(codes).ravel(), 12), wait=False).idle(5 * rule.stretch_words + 60)
+        for _ in range(4):
+            script.clear_alarm().idle(2 * rule.stretch_words + 100)
+    events = script.run("icarus").events
+    return sum(status_of(design, event.value)["noise_alarm"] for event in events if event.kind == "status")
 
 
 @pytest.mark.slow
@@ -58,15 +55,12 @@ def test_the_core_trips_exactly_when_the_model_does(channels, samples, device, n
         "device": device,
     }
     design = design_of(**WATCHED | options, health=True, control=True, engine="array", splits=0)
-    script, rule = Script(design).stall(data=10).new_seed(), noise_rule(design, 12 * samples)
+    episodes, rule = [], noise_rule(design, 12 * samples)
     for number in range(40):
         codes = noise(number, 100, (4 * rule.stretch_samples // channels, channels)) * np.sqrt(3) ** np.arange(channels)
         codes[:, number % channels] *= (0.69, 1.25)[number // channels % 2]
-        script.data(from_samples(quantized(codes).ravel(), 12), wait=False).idle(5 * rule.stretch_words + 60)
-        for _ in range(4):
-            script.clear_alarm().idle(2 * rule.stretch_words + 100)
-    result = script.run("icarus")
-    assert sum(status_of(design, event.value)["noise_alarm"] for event in result.events if event.kind == "status") > 15
+        episodes.append(codes)
+    assert noise_alarms(design, rule, episodes) > 15
 
 
 @pytest.mark.parametrize("edge", [0, 1])
@@ -188,15 +182,12 @@ def test_the_core_s_rail_test_trips_exactly_when_the_model_s_does(channels, samp
         "device": device,
     }
     design = design_of(**WATCHED | options, health=True, control=True, engine="array", splits=0)
-    script, rule = Script(design).stall(data=10).new_seed(), noise_rule(design, 12 * samples)
+    episodes, rule = [], noise_rule(design, 12 * samples)
     for number in range(24):
         codes = noise(number, 100, (4 * rule.stretch_samples // channels, channels))
         codes[:, number % channels] += (1830, -1830)[number // channels % 2]
-        script.data(from_samples(quantized(codes).ravel(), 12), wait=False).idle(5 * rule.stretch_words + 60)
-        for _ in range(4):
-            script.clear_alarm().idle(2 * rule.stretch_words + 100)
-    result = script.run("icarus")
-    assert sum(status_of(design, event.value)["noise_alarm"] for event in result.events if event.kind == "status") > 8
+        episodes.append(codes)
+    assert noise_alarms(design, rule, episodes) > 8
 
 
 _LONG_STRETCH = WATCHED | {"noise_samples": 1500, "health": True, "control": True}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from detectors import noise, quantized
+from detectors import STRETCH, WATCHED, dying, noise, quantized
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,15 +13,6 @@ from qrex.model.bits import from_samples, pack, pack_padded
 from qrex.model.noise import NoiseMonitor
 
 SEED = public_seed("seed", 8192)
-STRETCH = 512
-#: Noise with a spread of 100 codes lies in the middle of this window.
-WATCHED = {
-    "sample_bits": 12,
-    "min_entropy": 7,
-    "matrix": "24x96",
-    "noise_power": "6000:14000",
-    "noise_samples": STRETCH,
-}
 
 
 def packed(codes, bits=12):
@@ -36,10 +27,6 @@ def extracted(design, data, chunk=1 << 30):
 
 def unwatched(design):
     return design.replace(noise_power=None, noise_samples=None, health=False, hold_output=None)
-
-
-def dying(at, samples=8 * STRETCH, after=10):
-    return noise(0, 1, samples) * np.where(np.arange(samples) < at, 100, after)
 
 
 @pytest.mark.slow
