@@ -10,7 +10,7 @@ from qrex.devices.area import Area
 from qrex.devices.family import Cells, Family
 from qrex.errors import CheckFailed
 
-_CLOCK_PIN = re.compile(r"C|W?CLK\w*|WCK")
+_CLOCK_PIN = re.compile(r"W?CLK\w*|WCK")
 _CARRY_PIN = "CIN"
 _READ_ADDRESS = re.compile(r"A\d?|ADDR[A-H]|DPRA\d?|RAD")
 
@@ -35,7 +35,9 @@ class Analysis:
 
 def _pins(cell: Cell, direction: str) -> Iterator[tuple[str, list[Bit]]]:
     for pin, bits in cell["connections"].items():
-        if cell["port_directions"][pin] == direction and not _CLOCK_PIN.fullmatch(pin):
+        # C is a flip-flop's clock, and the third input of an ECP5's LUT.
+        is_clock = _CLOCK_PIN.fullmatch(pin) or (pin == "C" and "Q" in cell["connections"])
+        if cell["port_directions"][pin] == direction and not is_clock:
             yield pin, bits
 
 

@@ -8,6 +8,7 @@ from qrex.devices.xc7 import XC7
 from qrex.files import write_files
 from qrex.hdl.seed_register import SeedRegister
 from qrex.plan.seed_check import SeedCheck
+from qrex.toolchain.netlist import analyse
 from qrex.toolchain.synthesis import run_yosys
 from qrex.toolchain.verilog import to_verilog
 
@@ -33,6 +34,17 @@ def test_counting_across_modules(tmp_path):
     write_files(tmp_path, {"cells.v": _CELLS})
     found = run_yosys(tmp_path, ["cells.v"], "top", XC7)
     assert (found.area, found.lut_levels, found.max_fanout) == (Area(luts=13, lutram_luts=10, ffs=2), 3, 8)
+
+
+@pytest.mark.parametrize("pin", "ABCD")
+def test_each_input_of_an_ecp5_s_lut_counts(pin):
+    def cell(kind, output, **pins):
+        directions = {name: "output" if name == output else "input" for name in pins}
+        return {"type": kind, "port_directions": directions, "connections": {name: [pins[name]] for name in pins}}
+
+    cells = {f"lut{net}": cell("LUT4", "Z", **{pin: net}, Z=net + 1) for net in range(3)}
+    cells["flop"] = cell("TRELLIS_FF", "Q", CLK=9, DI=3, Q=0)
+    assert analyse({"top": {"cells": cells, "ports": {}}}, "top", ECP5).lut_levels == 3
 
 
 @pytest.mark.full
