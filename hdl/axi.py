@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from qrex.design.design import Design
 from qrex.hdl.control import AXI_LITE, Control
 from qrex.hdl.core import Core
+from qrex.hdl.parts.pipeline import spread
 from qrex.plan.status import status_ports
 
 _STREAM = {"tdata": "payload", "tvalid": "valid", "tready": "ready"}
@@ -81,14 +82,15 @@ class AxiCore(wiring.Component):
             outer = getattr(self, port)
             if self.signature.members[port].flow == In:
                 m.d.comb += value.eq(outer)
+            elif port == "m_axis_tdata" and core.architecture.blanks_output:
+                for part, awake in spread(m, self.aresetn, len(outer), core.architecture.family):
+                    m.d.comb += outer[part].eq(Mux(awake, value[part], 0))
             else:
                 m.d.comb += outer.eq(Mux(resetting, 0, value) if self._low_in_reset(port) else value)
         return m
 
     def _low_in_reset(self, port: str) -> bool:
         """The logic is reset a clock late. These outputs hide that clock, so that nothing is given or taken in it."""
-        if port == "m_axis_tdata":
-            return self.core.architecture.blanks_output
         if port == "s_axis_tready":
             return not self.design.input_clock_mhz
         return port.endswith(("valid", "ready", "irq")) or status_ports(self.design).get(port) == 1

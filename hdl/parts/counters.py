@@ -4,6 +4,8 @@ A mapper lets all of a module's logic grow as slow as its slowest path. So carry
 their own, and the control logic around them is mapped to two LUT levels.
 """
 
+from functools import cache
+
 from amaranth.hdl import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib.wiring import In, Out
 
@@ -28,33 +30,40 @@ class _Counter(Preserved):
             }
         )
 
-    def _held(self, m: Module, value: Value, start: int, when: Value, following: Value) -> None:
+    def _register(self, m: Module, bits: int, start: int, when: Value, name: str) -> tuple[Signal, Signal]:
+        """A register, and the value that it takes `when`.
+
+        It powers up as it restarts, since an ECP5's flip-flop would need a LUT for any difference.
+        """
+        value = Signal(bits, name=name, init=start % 2**bits, reset_less=True)
+        following = Signal(bits, name=f"next_{name}")
         with m.If(self.restart):
-            m.d.sync += value.eq(start % 2 ** len(value))
+            m.d.sync += value.eq(value.init)
         with m.Elif(when):
             m.d.sync += value.eq(following)
+        return value, following
 
     def build(self, platform: object) -> Module:
         m, start, step = Module(), self._start, self._step
-        count = Signal.like(self.count, name="value", reset_less=True)
-        m.d.comb += self.count.eq(count)
-        if len(count) <= CHAIN_BITS:
-            self._held(m, count, start, self.event, count + step)
+        bits = len(self.count)
+        if bits <= CHAIN_BITS:
+            count, following = self._register(m, bits, start, self.event, "value")
+            m.d.comb += [following.eq(count + step), self.count.eq(count)]
             return m
 
         # The lowest bits run a step ahead. They wrap every fourth step at most, which gives `full` time to settle.
-        low = count[: max(4, step.bit_length() + 2)]
-        ahead = Signal(len(low) + 1, reset_less=True)
-        self._held(m, ahead, start % 2 ** len(low) + step, self.event, ahead[:-1] + step)
-        self._held(m, low, start, self.event, ahead)
-        carry = self.event & ahead[-1]
-        for at in range(len(low), len(count), CHAIN_BITS - 1):
-            part = count[at : at + CHAIN_BITS - 1]
-            full = Signal(reset_less=True)
-            following = part + 1
-            self._held(m, part, start >> at, carry, following)
-            self._held(m, full, ((start >> at) + 1) % 2 ** len(part) == 0, Const(1), following[-1])
+        low_bits = max(4, step.bit_length() + 2)
+        ahead, next_ahead = self._register(m, low_bits + 1, start % 2**low_bits + step, self.event, "ahead")
+        low, next_low = self._register(m, low_bits, start, self.event, "low")
+        m.d.comb += [next_ahead.eq(ahead[:-1] + step), next_low.eq(ahead)]
+        parts, carry = [low], self.event & ahead[-1]
+        for at in range(low_bits, bits, CHAIN_BITS - 1):
+            part, next_part = self._register(m, min(CHAIN_BITS - 1, bits - at), start >> at, carry, "part")
+            full, next_full = self._register(m, 1, part.init + 1 >> len(part), Const(1), "full")
+            m.d.comb += Cat(next_part, next_full).eq(part + 1)
+            parts.append(part)
             carry &= full
+        m.d.comb += self.count.eq(Cat(parts))
         return m
 
 
@@ -79,6 +88,26 @@ def _reached(m: Module, steps: int, *, restart: Value, step: Value) -> Value:
 def incremented(value: Value) -> Value:
     """For short values: plain logic, with no carry chain."""
     return Cat(bit ^ value[:index].all() if index else ~bit for index, bit in enumerate(value))
+
+
+def shifted_on(value: Value) -> Value:
+    """Goes through every value as a count does, but in another order. It only shifts, and works out one new bit."""
+    fed_back = (value & _feedback_taps(len(value))).xor()
+    # A linear feedback alone would skip zero.
+    return Cat(fed_back ^ (value[:-1] == 0), value[:-1])
+
+
+@cache
+def _feedback_taps(bits: int) -> int:
+    """The first with which a shift register goes through every value but zero."""
+
+    def period(taps: int) -> int:
+        value, steps = 1, 1
+        while (value := (value << 1 | (value & taps).bit_count() & 1) % 2**bits) != 1:
+            steps += 1
+        return steps
+
+    return next(taps for taps in range(2 ** (bits - 1), 2**bits) if period(taps) == 2**bits - 1)
 
 
 def after_reset(m: Module) -> Signal:

@@ -9,7 +9,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.parts.counters import after_reset, incremented
+from qrex.hdl.parts.counters import after_reset, shifted_on
 from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.parts import FifoPlan
@@ -24,9 +24,9 @@ def fill_level(m: Module, depth: int, push: Value, pop: Value) -> Signal:
 
 
 class _Slice(Preserved):
-    def __init__(self, width: int, depth: int) -> None:
+    def __init__(self, width: int, depth: int, banks: int) -> None:
         self.module_name = f"fifo{depth}x{width}"
-        self._depth = depth
+        self._depth, self._banks = depth, banks
         super().__init__(
             {
                 "clear": In(1),  # stands in for the reset
@@ -34,26 +34,36 @@ class _Slice(Preserved):
                 "i": In(width),  # this slice of the word to store
                 "valid": In(1),  # the FIFO offers a word
                 "ready": In(1),  # its reader takes one
-                "o": Out(width),  # this slice of the oldest word
+                "o": Out(banks * width),  # a word from each bank
+                "bank": Out(1),  # of two, the one that has this slice of the oldest word
             }
         )
 
     def build(self, platform: object) -> Module:
         m = Module()
-        m.submodules.storage = storage = Memory(
-            shape=len(self.i), depth=self._depth, init=[], attrs={"ram_style": "distributed"}
-        )
-        writer = storage.write_port()
-        reader = storage.read_port(domain="comb")
         write, clear = register(m, self.push, "write"), register(m, self.clear, "clearing")
-        for port, step, name in ((writer, write, "head"), (reader, self.valid & self.ready, "tail")):
-            pointer = Signal(range(self._depth), name=name, reset_less=True)
+        head, tail = (Signal(range(self._depth), name=name, reset_less=True) for name in ("head", "tail"))
+        for pointer, step in ((head, write), (tail, self.valid & self.ready)):
             with m.If(clear):
                 m.d.sync += pointer.eq(0)
             with m.Elif(step):
-                m.d.sync += pointer.eq(incremented(pointer))
-            m.d.comb += port.addr.eq(pointer)
-        m.d.comb += [writer.en.eq(write), writer.data.eq(register(m, self.i, "word")), self.o.eq(reader.data)]
+                m.d.sync += pointer.eq(shifted_on(pointer))
+        word = register(m, self.i, "word")
+        writes = [write] if self._banks == 1 else [write & ~head[-1], write & head[-1]]
+        for bank, enable in enumerate(writes):
+            m.submodules[f"storage{bank}"] = storage = Memory(
+                shape=len(word), depth=self._depth // self._banks, init=[], attrs={"ram_style": "distributed"}
+            )
+            writer = storage.write_port()
+            reader = storage.read_port(domain="comb")
+            m.d.comb += [
+                writer.en.eq(enable),
+                writer.addr.eq(head),
+                writer.data.eq(word),
+                reader.addr.eq(tail),
+                self.o.word_select(bank, len(word)).eq(reader.data),
+            ]
+        m.d.comb += self.bank.eq(tail[-1])
         return m
 
 
@@ -86,14 +96,16 @@ class Fifo(wiring.Component):
         size = plan.slice_width
         for start in range(0, len(self.data), size):
             part = slice(start, start + size)
-            m.submodules[f"slice{start // size}"] = storage = _Slice(len(self.data[part]), plan.depth)
+            width = len(self.data[part])
+            m.submodules[f"slice{start // size}"] = storage = _Slice(width, plan.depth, plan.banks)
+            oldest = storage.o if plan.banks == 1 else Mux(storage.bank, storage.o[width:], storage.o[:width])
             m.d.comb += [
                 storage.clear.eq(fresh),
                 storage.push.eq(self.push),
                 storage.i.eq(self.data[part]),
                 storage.valid.eq(self.o.valid),
                 storage.ready.eq(self.o.ready),
-                self.o.payload[part].eq(storage.o),
+                self.o.payload[part].eq(oldest),
             ]
 
         if platform == "formal":

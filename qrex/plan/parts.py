@@ -112,6 +112,11 @@ class FifoPlan:
         return 1 << (least - 1).bit_length()
 
     @property
+    def banks(self) -> int:
+        """Between two, the reader chooses, and can blank its output in the same LUT. More are left to synthesis."""
+        return 2 if self.depth == 2 * self.family.lutram_deepest else 1
+
+    @property
     def slices(self) -> int:
         return ceil_div(self.width, self.family.fifo_slice_bits)
 

@@ -1,4 +1,4 @@
-"""Long counters, which are cut into short adders."""
+"""Long counters, which are cut into short adders, and the pointers of FIFOs."""
 
 import random
 
@@ -6,7 +6,7 @@ import pytest
 from amaranth.hdl import Module, Signal
 from amaranth.sim import Simulator
 
-from qrex.hdl.parts.counters import ramp
+from qrex.hdl.parts.counters import ramp, shifted_on
 
 
 @pytest.mark.parametrize("size", [1, 9, 87])
@@ -30,3 +30,20 @@ def test_all_bits_of_a_long_count_change_together(size, boundary, before):
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()
+
+
+@pytest.mark.parametrize("bits", range(1, 12))
+def test_a_pointer_goes_through_every_address(bits):
+    m, pointer, seen = Module(), Signal(bits), []
+    m.d.sync += pointer.eq(shifted_on(pointer))
+
+    async def bench(context):
+        for _ in range(2**bits):
+            await context.tick()
+            seen.append(context.get(pointer))
+
+    simulator = Simulator(m)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert sorted(seen) == list(range(2**bits)) and seen[-1] == 0

@@ -61,7 +61,7 @@ _START = {
     "output": (Core, "elaborate", "held.started.eq(monitor.started)", "held.started.eq(monitor.sampled)"),
 }
 _HELD = {"both have passed": (_Pointers, "elaborate", "ended if plan.every_stretch else self.written", "self.written")}
-_ONCE = {"once": (_Slice, "build", "with m.If(clear):", "with m.If(clear & (name == 'tail')):")}
+_ONCE = {"once": (_Slice, "build", "with m.If(clear):", "with m.If(clear & (pointer is tail)):")}
 _CROSSING = {
     "once": (crossing, "_pointer", "with m.If(step):", "with m.If(step & ((name == 'written') | (count != 1))):"),
     "not after a reset": (crossing.Crossing, "elaborate", "confirmed & ~stored", "~stored"),
