@@ -56,7 +56,7 @@ def test_the_readme_s_commands(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::qrex.QrexWarning")
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", pytest.param("docs/python.md", marks=pytest.mark.full)])
 def test_the_python_job(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_shell(blocks("docs/walkthrough.md", "sh")[0], tmp_path)

@@ -168,7 +168,14 @@ def test_the_rail_test_s_edges_and_count_are_exact_in_the_core(limit, edge, inwa
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("channels", "samples", "device"), [(1, 1, "xc7k480t"), (1, 13, "xc7k480t"), (2, 3, "xc7k480t"), (2, 8, "ecp5-85")]
+    ("channels", "samples", "device"),
+    [
+        (2, 3, "xc7k480t"),
+        *(
+            pytest.param(*case, marks=pytest.mark.full)
+            for case in [(1, 1, "xc7k480t"), (1, 13, "xc7k480t"), (2, 8, "ecp5-85")]
+        ),
+    ],
 )
 def test_the_core_s_rail_test_trips_exactly_when_the_model_s_does(channels, samples, device, need):
     """About as many samples at the rails as the limit allows, in one channel at a time."""
@@ -206,8 +213,10 @@ _GROWING = {
     "options",
     [
         {"in_width": 48, "out_width": 16},
-        {"in_width": 96, "lanes": 1, "overflow": "drop"},
-        {"in_width": 12, "out_width": 8, "engine": "ring", "input_clock_mhz": 300},
+        pytest.param({"in_width": 96, "lanes": 1, "overflow": "drop"}, marks=pytest.mark.full),
+        pytest.param(
+            {"in_width": 12, "out_width": 8, "engine": "ring", "input_clock_mhz": 300}, marks=pytest.mark.full
+        ),
         pytest.param({"in_width": 384, "lanes": 4, "device": "ecp5-85"}, marks=pytest.mark.full),
         pytest.param({**_GROWING, "in_width": 48}, marks=pytest.mark.full),
     ],
@@ -232,7 +241,7 @@ def test_a_dead_laser_never_starts_the_core_and_a_live_one_loses_nothing(options
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("hold_output", [None, True])
+@pytest.mark.parametrize("hold_output", [pytest.param(None, marks=pytest.mark.full), True])
 def test_held_words_pass_at_one_a_clock_and_survive_a_full_ram(hold_output, need):
     need("icarus")
     script = Script(design_of(**_LONG_STRETCH, lanes=1, hold_output=hold_output)).new_seed()

@@ -13,11 +13,12 @@ import qrex as api
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/commands.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-each_design = pytest.mark.parametrize(
-    "folder",
-    sorted(path.parent for release in RELEASES for path in release.glob("*/facts.json")),
-    ids=lambda path: f"{path.parent.name}-{path.name}",
-)
+DESIGNS = {
+    f"{release.name}-{path.parent.name}": path.parent
+    for release in RELEASES
+    for path in sorted(release.glob("*/facts.json"))
+}
+each_design = pytest.mark.parametrize("folder", DESIGNS.values(), ids=list(DESIGNS))
 #: These describe the hardware inside, which may improve. Their keys stay.
 FREE_TO_CHANGE = {
     *("latency", "seed_load_clocks", "engine", "datapath", "sim_files", "input_gbps", "output_gbps"),
@@ -70,8 +71,19 @@ def test_a_stored_design_keeps_its_manifest_files_ports_and_registers(qrex, fold
         assert old <= new
 
 
+def is_repeated(folder):
+    """Whether the first release recorded the same design."""
+    return folder.parent != RELEASES[0] and (RELEASES[0] / folder.name).exists()
+
+
 @pytest.mark.slow
-@each_design
+@pytest.mark.parametrize(
+    "folder",
+    [
+        pytest.param(path, id=name, marks=pytest.mark.full if is_repeated(path) else ())
+        for name, path in DESIGNS.items()
+    ],
+)
 def test_the_hardware_gives_the_stored_bits(qrex, folder):
     Path("raw.bin").write_bytes(capture())
     inputs = f"raw.bin --format packed --design '{folder / 'design.toml'}' --seed '{folder / 'seed.bin'}'"
@@ -93,11 +105,11 @@ def test_json_keys_of_a_design_stay(qrex, folder, command, more):
 
 
 @pytest.mark.slow
-@each_release
 @pytest.mark.parametrize("command", COMMANDS)
-def test_json_keys_of_the_other_commands_stay(qrex, release, command):
-    then = stored(release / "commands.json")["keys"][command]
-    assert set(then.split()) <= keys_of(qrex(f"{COMMANDS[command]} --json").json)
+def test_json_keys_of_the_other_commands_stay(qrex, command):
+    now = keys_of(qrex(f"{COMMANDS[command]} --json").json)
+    for release in RELEASES:
+        assert set(stored(release / "commands.json")["keys"][command].split()) <= now, release.name
 
 
 @each_release
