@@ -17,6 +17,7 @@ from qrex.plan.datapaths.catalog import architecture_of
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_the_embedding_example():
     example = runpy.run_path(str(ROOT / "examples/embed.py"))
     top, design = example["Generator"](), example["DESIGN"]

@@ -63,6 +63,7 @@ def test_a_simulation_that_differs_raises(plant):
     assert failure.value.result.mismatches > 0 and failure.value.result.output is None
 
 
+@pytest.mark.slow
 def test_results_read_well_in_a_notebook(tmp_path):
     np.save(tmp_path / "<i>", ON)
     found = api.assess(api.read_capture(tmp_path / "<i>.npy", sample_bits=12), OFF, sample_bits=12, penalty=0)

@@ -68,6 +68,7 @@ def advised(error):
     return {"skip_bytes": int(start[1]) if start else 0, "record_bytes": records and tuple(map(int, records.groups()))}
 
 
+@pytest.mark.slow
 def test_no_header_at_the_start_is_hashed():
     exact = 0
     for seed in range(DRAWS):
@@ -82,6 +83,7 @@ def test_no_header_at_the_start_is_hashed():
     assert exact > 0.85 * DRAWS
 
 
+@pytest.mark.slow
 def test_no_record_s_header_is_hashed():
     exact = 0
     for seed in range(DRAWS):
@@ -100,6 +102,7 @@ def test_no_record_s_header_is_hashed():
     assert exact > 0.85 * DRAWS
 
 
+@pytest.mark.slow
 def test_honest_noise_is_never_refused():
     for seed in range(2 * DRAWS):
         rng = np.random.default_rng(seed)

@@ -24,6 +24,7 @@ def rounded_volts(rng, kind):
     return codes, step, np.round(codes * step + 0.0005 + tremor * (step > 0.0045), 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [False, True])
 def test_rounded_volts_give_their_codes(given, tmp_path):
     for seed in range(DRAWS):

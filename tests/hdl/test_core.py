@@ -106,6 +106,7 @@ def test_no_data_is_taken_before_a_whole_seed(name, backend):
     assert script.new_seed(words=script.words_a_seed - 1).run(backend).blocks == 3 * script.architecture.lanes
 
 
+@pytest.mark.slow
 def test_reset_forgets_the_seed_and_half_a_seed(backend):
     script = Script(design_of(**DESIGNS["lutram"])).new_seed().beats(4).drain().reset().beats(2, wait=False).idle(200)
     result = script.run(backend)

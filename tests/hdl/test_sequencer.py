@@ -82,6 +82,7 @@ def test_a_new_seed_discards_what_neq_holds_for_start_up(backend):
     assert result.status["exhausted"] == 1
 
 
+@pytest.mark.slow
 def test_a_prompt_clear_waits_for_every_good_word(backend):
     script = Campaign(design_of(**WATCHED, lanes=1, engine="array", out_width=200)).new_seed().stall(output=100)
     script.traffic(35, trips_at=34, wait=True).idle(20).clear_alarm().idle(200).stall(output=90)
@@ -130,6 +131,7 @@ def test_a_stuck_seed_is_not_built_in():
         check_buildable(Design(**EQUAL, engine="fixed", fixed_seed=b"\1\2\3\4" * 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["array", "lutram", "bram"])
 def test_the_manifest_states_the_time_to_load(engine):
     design = design_of(matrix="9x21", lanes=1, engine=engine, splits=1)

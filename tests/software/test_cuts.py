@@ -84,6 +84,7 @@ def test_any_cut_gives_what_the_whole_gives(small_guard, native, monkeypatch):
     assert len(verdicts) >= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["none", "stuck", "dark"])
 def test_single_bytes_throughout(fault):
     design, data = Design(**SOURCE, **WINDOW, health=True), faulty(fault, 2800, 2100)

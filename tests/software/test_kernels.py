@@ -65,6 +65,7 @@ def test_any_shape_chunking_and_threads(kernel, rows, more, gadget, chunk, threa
     assert hashed(design, data, kernel, chunk, threads, cut) == golden(design, data, cut)
 
 
+@pytest.mark.slow
 @every_native
 @settings(max_examples=10)
 @given(st.integers(700, 11_000), st.integers(700, 9000), GADGETS, st.integers(1000, 9000))

@@ -36,6 +36,7 @@ def test_a_steady_source_gives_the_same_bits(chunk, samples, health):
     assert extracted(design, data, chunk)[0] == extracted(unwatched(design), data)[0] != b""
 
 
+@pytest.mark.slow
 @given(st.integers(1, 9000), st.integers(0, 7 * STRETCH), st.sampled_from([0, 10, 60, 160]), st.booleans())
 def test_no_bit_comes_from_after_the_laser_changed(chunk, at, after, health):
     design, data = Design(**WATCHED, health=health), packed(dying(at, after=after))

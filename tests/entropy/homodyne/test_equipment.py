@@ -40,6 +40,7 @@ def status(result, name):
     return next(entry["status"] for entry in result.assumptions if entry["name"] == name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*uneven")
 @pytest.mark.parametrize("taps", [(0.11, 0.78, 0.1107), (1.37, -0.41, 0.0431)])
 def test_an_oscilloscope_s_words_hold_no_more_than_its_converter_gave(taps):
@@ -98,6 +99,7 @@ def test_a_laser_of_intensity_noise_alone_gets_no_claim():
         assess(laser.on, laser.off, sample_bits=12, penalty=0, sweep=sweep_of(laser))
 
 
+@pytest.mark.slow
 def test_a_sweep_in_any_unit_costs_a_quiet_laser_little(qrex):
     sweep = sweep_of(PLAIN, unit=8)
     for name, codes in (sweep | {"on": PLAIN.on, "off": PLAIN.off}).items():

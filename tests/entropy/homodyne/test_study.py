@@ -54,6 +54,7 @@ def measure(qrex):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, 32768])
 def test_the_simulated_source_s_parameters_are_recovered(qrex, offset):
     save_captures(lambda codes: codes + offset)
@@ -212,6 +213,7 @@ def test_the_bands_errors_are_as_stated():
     assert 0.7 < np.std(scores) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("on", "verdict"), [(ON, "Each sample holds at least"), (UNSOUND["it fades"][0], "No claim")])
 def test_the_report_shows_every_step(qrex, on, verdict):
     np.save("<i>", on)
