@@ -115,7 +115,8 @@ def _builds(results: dict[str, Any]) -> str:
         "; ".join(f"{name}: {luts}" for name, luts in part.items()) for part in results["noise monitor"].values()
     )
     return (
-        f"- The README's example, synthesized: {example['luts']:,} LUTs. `qrex build` takes {example['seconds']:.0f} s "
+        f"- The README's example without `--health`: {example['luts']:,} LUTs in {example['lut_levels']} levels, with "
+        f"a fan-out of {example['max_fanout']}, synthesized. `qrex build` takes {example['seconds']:.0f} s "
         f"for it, and simulates {example['blocks']} blocks with {example['backend']}.\n"
         f"{_whole_instruments(results)}\n"
         f"- One 167×496 lane as a whole core on the ECP5-85, speed grade {routed['speed_grade']}, routed: {seeds}. "

@@ -29,6 +29,8 @@ _RELEASED_CORES = {
     "ring 1438×7280, 80 bits, on XCZU28DR": (13_914, 209),
     "lutram × 1 on ECP5-85": (18_584, 187),
 }
+#: The README's example in that release. Its registers for the seed's CRC and for diagnosis may add 200 LUTs.
+_RELEASED_EXAMPLE = {"luts": 4_578 + 200, "lut_levels": 3, "max_fanout": 412}
 #: That release's lane on the ECP5-85, as the better of two seeds.
 _RELEASED_LANE_MHZ = 257.5
 
@@ -63,6 +65,8 @@ def missed_in_hardware(results: dict[str, Any]) -> list[str]:
     for name, (luts, fanout) in _RELEASED_CORES.items():
         at_most[f"LUTs of {name}, against {RELEASE}"] = (results[name]["luts"], luts)
         at_most[f"fan-out of {name}, against {RELEASE}"] = (results[name]["max_fanout"], fanout)
+    for figure, most in _RELEASED_EXAMPLE.items():
+        at_most[f"{figure} of the README's example, against {RELEASE}"] = (results["README's example"][figure], most)
     for name in (WHOLE_INSTRUMENT, EVERY_OPTION):
         at_most[f"LUT levels of the {name}"] = (results[name]["lut_levels"], 3)
         at_most[f"bits of carry of the {name}"] = (results[name]["carry_bits"], 16)

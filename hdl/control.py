@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from qrex.design.design_file import fingerprint
 from qrex.design.seeds import SEED_WORD
 from qrex.hdl.health.monitor import findings
-from qrex.hdl.parts.counters import total_of
+from qrex.hdl.parts.counters import after_reset, ramp
 from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.plan.architecture import Architecture
 from qrex.plan.registers import ADDRESS_BITS, IDENTITY, MAP_VERSION, OFFSETS, STATUS_BITS
@@ -195,4 +195,5 @@ class Control(wiring.Component):
         return values[0]
 
     def _counter(self, m: Module, event: Value, step: int, name: str) -> Signal:
-        return total_of(m, delay_flags(m, event, 1, name), step=step, bits=COUNTER_BITS)
+        # It is cleared a clock late, before any event or read can come, which spares the reset these loads.
+        return ramp(m, COUNTER_BITS, restart=after_reset(m), step=delay_flags(m, event, 1, name), size=step)

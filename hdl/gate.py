@@ -2,12 +2,12 @@
 
 from math import gcd
 
-from amaranth.hdl import Const, Module, Mux, ResetInserter, Signal, Value, signed
+from amaranth.hdl import Const, Module, Mux, ResetInserter, ResetSignal, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for
 
-from qrex.hdl.parts.counters import cycle, elapsed, on_last, total_of
+from qrex.hdl.parts.counters import cycle, elapsed, on_last, ramp
 from qrex.hdl.parts.pipeline import Flow, delay_flags
 from qrex.plan.architecture import Architecture
 from qrex.plan.status import COUNTER_BITS
@@ -72,7 +72,9 @@ class Gate(wiring.Component):
         m.d.sync += self.i.ready.eq(self.i.ready | allowed)
         drop = delay_flags(m, take & completes & ~admit, 1, "drop")
         m.d.sync += self.dropped.eq(self.dropped | drop)
-        m.d.comb += self.dropped_blocks.eq(total_of(m, drop, step=architecture.lanes, bits=COUNTER_BITS))
+        m.d.comb += self.dropped_blocks.eq(
+            ramp(m, COUNTER_BITS, restart=ResetSignal(), step=drop, size=architecture.lanes)
+        )
         if architecture.blocks_wait:
             # A block that becomes whole while no seed may be used spoils its beat, however late that ends.
             unusable = ~self.permit | spending

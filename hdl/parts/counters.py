@@ -6,7 +6,7 @@ their own, and the control logic around them is mapped to two LUT levels.
 
 from functools import cache
 
-from amaranth.hdl import Cat, Const, Module, Mux, ResetSignal, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.preserved import Preserved
@@ -72,11 +72,6 @@ def ramp(m: Module, bits: int, *, restart: Value, step: Value, start: int = 0, s
     m.submodules += (counter := _Counter(bits, start=start % 2**bits, step=size))
     m.d.comb += [counter.restart.eq(restart), counter.event.eq(step)]
     return counter.count
-
-
-def total_of(m: Module, event: Value, *, step: int, bits: int) -> Signal:
-    """`step` for each `event` since the domain's own reset."""
-    return ramp(m, bits, restart=ResetSignal(), step=event, size=step)
 
 
 def _reached(m: Module, steps: int, *, restart: Value, step: Value) -> Value:

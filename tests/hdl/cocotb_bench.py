@@ -6,7 +6,7 @@ import zlib
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.triggers import ClockCycles
+from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from qrex import Extractor, load_design
@@ -82,3 +82,19 @@ async def streams_and_registers(dut):
             await master.write(OFFSETS["seed"], written[at : at + 4])
         await ClockCycles(dut.aclk, 1000)
         assert (await read("status"), await read("seed_status")) == status
+
+    # The shortest reset comes with a word that leaves, and nothing of before it stays counted.
+    await source.send(dice.randbytes(8 * 160))
+    await sink.recv()
+    sink.clear_pause_generator()
+    sink.pause = False
+    await RisingEdge(dut.m_axis_tvalid)
+    await ClockCycles(dut.aclk, 1)
+    dut.aresetn.value = 0
+    await ClockCycles(dut.aclk, 1)
+    dut.aresetn.value = 1
+    assert [await read(name) for name in ("words_low", "blocks_low")] == [0, 0]
+    sink.clear()
+    await seeds.send(seed)
+    await hash_and_compare(seed)
+    assert [await read(name) for name in ("blocks_low", "words_low")] == [160, 60]
