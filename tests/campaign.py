@@ -11,6 +11,7 @@ from scenarios import Script, design_of
 
 from qrex import QrexError
 from qrex.model.bits import from_samples, pack
+from qrex.plan.combinations import core_cautions
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.datapaths.ring import Ring
 from qrex.plan.status import State
@@ -61,9 +62,12 @@ def random_design(dice):
         if options.get("channels") and options.get("samples"):
             options["samples"] *= 2
         try:
-            return architecture_of(design_of(**options)).design
+            architecture = architecture_of(design_of(**options))
         except QrexError:
             continue
+        # A core that can give no output would leave nothing to compare.
+        if not any("gives none" in caution for caution in core_cautions(architecture, built=True)):
+            return architecture.design
 
 
 def disturbances_of(design):

@@ -72,8 +72,16 @@ def _laser_cautions(architecture: Architecture, built: bool) -> list[str]:
             "monitor trips; --hold-output keeps them inside"
         )
     needed = architecture.stretch_bits * (2 if design.hold_output else 1)
-    if (architecture.input_bits_a_seed or needed) < needed:
-        found.append("a seed is spent before the noise monitor lets any output leave, so the first needs several seeds")
+    # A core that drops still tests its input once the seed is spent.
+    if design.overflow == "stall" and (architecture.input_bits_a_seed or needed) < needed:
+        found.append(
+            "a seed is spent before the noise monitor lets any output leave, so "
+            + (
+                "this core, with its one built-in seed, gives none; raise --samples or --lifetime"
+                if design.engine == "fixed"
+                else "the first needs several seeds"
+            )
+        )
     return found
 
 

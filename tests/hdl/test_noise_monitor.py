@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from campaign import EQUAL, GROWING, HEALTH, Campaign
+from campaign import EQUAL, GROWING, HEALTH, NOISE, Campaign
 from detectors import STRETCH, WATCHED, dying, noise, quantized
 from scenarios import Script, design_of, ordeal
 
@@ -13,6 +13,7 @@ from qrex.design.health import noise_rule
 from qrex.files import write_files
 from qrex.model.bits import from_samples
 from qrex.model.golden import BlockExtractor
+from qrex.plan.combinations import core_cautions
 from qrex.sim import simulators
 from qrex.sim.harness import block_lengths
 from qrex.sim.scoreboard import status_of
@@ -238,6 +239,17 @@ def test_a_dead_laser_never_starts_the_core_and_a_live_one_loses_nothing(options
     lit = script.seed(seed).wait_until_seeded().idle(5).data(raw).run("icarus")
     expected = BlockExtractor(design.sizes, seed[: design.seed_bits]).feed(raw)
     assert np.array_equal(lit.output, expected[: len(expected) - len(expected) % script.architecture.out_width])
+
+
+@pytest.mark.parametrize(("engine", "outcome"), [("array", "needs several seeds"), ("fixed", "gives none")])
+@pytest.mark.parametrize(("hold_output", "blocks"), [(None, 35), (True, 70)])
+def test_a_seed_that_is_spent_before_any_output_draws_a_warning(engine, outcome, hold_output, blocks):
+    def warned(blocks, **more):
+        options = {**EQUAL, **HEALTH, **NOISE, "samples": 32 * blocks, "hold_output": hold_output, "in_width": 16}
+        architecture = Script(design_of(**options, **more, engine=engine)).architecture
+        return any(outcome in caution for caution in core_cautions(architecture, built=True))
+
+    assert (warned(blocks - 2), warned(blocks + 2), warned(blocks - 2, overflow="drop")) == (True, False, False)
 
 
 @pytest.mark.slow
