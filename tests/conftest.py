@@ -88,10 +88,10 @@ def qrex(capsys, tmp_path, monkeypatch):
 def plant(monkeypatch):
     """Plants a fault, by changing a piece of a method's source for the length of a test."""
 
-    def change(owner, name, old, new):
+    def change(owner, name, old, new, times=1):
         method = getattr(owner, name)
         source = textwrap.dedent(inspect.getsource(method))
-        assert source.count(old) == 1
+        assert source.count(old) == times
         scope = dict(method.__globals__)
         exec(source.replace(old, new), scope)
         monkeypatch.setattr(owner, name, scope[name])

@@ -117,7 +117,7 @@ FAULTS = {
         "built-in seed, fast source",
         ("reset", "reset"),
         [
-            (crossing, "_pointer", "reset_less=True", 'reset_less=domain == "source"'),
+            (crossing, "_pointer", "reset_less=True", 'reset_less=domain == "source"', 3),
             (crossing.Crossing, "elaborate", "confirmed & ~stored", "confirmed"),
         ],
         "the hardware gave",
