@@ -17,15 +17,15 @@ Gadget = Callable[[Bits, Bits, int], Bits]
 
 
 def toeplitz(block: Bits, seed: Bits, rows: int) -> Bits:
-    """Ext_T(y, s) = T·y over GF(2), where T[i][j] = s[j − i + m − 1]."""
-    assert len(seed) == len(block) + rows - 1
-    matrix = sliding_window_view(seed, len(block))[::-1]
-    return np.bitwise_xor.reduce(matrix & block, axis=1)
+    """Ext_T(y, s) = T·y over GF(2), where T[i][j] = s[j − i + m − 1]. A stack of blocks gives a stack."""
+    assert len(seed) == block.shape[-1] + rows - 1
+    matrix = sliding_window_view(seed, block.shape[-1])[::-1]
+    return np.bitwise_xor.reduce(matrix & block[..., None, :], axis=-1)
 
 
 def modified_toeplitz(block: Bits, seed: Bits, rows: int) -> Bits:
     """[T | I]·y, after Hayashi and Tsurumaru."""
-    return toeplitz(block[:-rows], seed, rows) ^ block[-rows:]
+    return toeplitz(block[..., :-rows], seed, rows) ^ block[..., -rows:]
 
 
 def expanded(strong: Gadget) -> Gadget:

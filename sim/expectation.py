@@ -1,5 +1,6 @@
 """What the contract and the golden model say that a core must output, given what it accepted."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,11 @@ from qrex.design.health import health_tests
 from qrex.model.bits import Bits, join, no_bits, to_samples
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.model.exact import round_up
-from qrex.model.golden import BlockExtractor
-from qrex.model.sizing import Sizes
+from qrex.model.golden import BlockExtractor, modified_toeplitz, toeplitz
+from qrex.model.sizing import Shape, Sizes
 from qrex.plan.architecture import Architecture
+
+_CELLS_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,15 @@ class Beat:
     seed_number: int
     #: The input that had passed the gate when the beat was whole.
     end: int
+
+
+def _products(bits: Bits, seed: Bits, shape: Shape) -> Iterator[Bits]:
+    """Of each whole block. Small ones are hashed many at a time, since a call costs far more than their cells."""
+    blocks = bits[: len(bits) - len(bits) % shape.columns].reshape(-1, shape.columns)
+    gadget = modified_toeplitz if shape.modified else toeplitz
+    count = 1 + _CELLS_AT_ONCE // (shape.rows * shape.columns)
+    for first in range(0, len(blocks), count):
+        yield from gadget(blocks[first : first + count], seed, shape.rows)
 
 
 class Expectation:
@@ -132,11 +144,11 @@ class Expectation:
 
     def _hash_equal_blocks(self) -> None:
         """Each block takes the seed that is in use when it becomes whole."""
-        columns = self.design.columns
+        columns, trusted = self.design.columns, self._trusted
+        products = self.model and _products(self._pending, self.model.seed, self.design.sizes.first)
         while len(self._pending) >= columns and (self.design.overflow == "drop" or (self.model and not self.exhausted)):
-            block, self._pending = self._pending[:columns], self._pending[columns:]
-            trusted = self._received - len(self._pending) <= self._trusted
-            self._partial_beat.append(self.model.feed_blocks(block)[0] if self.model and trusted else None)
+            self._pending, product = self._pending[columns:], next(products) if products else None
+            self._partial_beat.append(product if self._received - len(self._pending) <= trusted else None)
             if len(self._partial_beat) == self.architecture.lanes:
                 blocks = [block for block in self._partial_beat if block is not None]
                 blocks = blocks if len(blocks) == len(self._partial_beat) else []

@@ -15,7 +15,7 @@ from qrex.sim.stimulus import Event, Op, Stimulus, Timing
 from qrex.templating import render
 from qrex.toolchain.export import Export
 
-_STEPS_OF_A_LONG_RUN = 20_000
+_STEPS_OF_A_LONG_RUN, _WORDS_OF_A_LONG_RUN = 20_000, 200_000
 
 
 def _hex_lines(bits: Bits, width: int) -> str:
@@ -54,9 +54,11 @@ def run(simulator: str, export: Export, stimulus: Stimulus, timing: Timing) -> l
         "seeds.hex": "".join(f"{word:09x}\n" for word in seeds) + "0\n",
         "data.hex": _hex_lines(in_slots(design, stimulus.data_bits), export.manifest["in_width"]),
     }
+    words = len(stimulus.data_bits) // stimulus.in_width
+    long = len(stimulus.steps) > _STEPS_OF_A_LONG_RUN or words > _WORDS_OF_A_LONG_RUN
     with tempfile.TemporaryDirectory(prefix="qrex-") as scratch:
         directory = Path(scratch)
         write_files(directory, sources | inputs)
-        simulate(simulator, directory, list(sources), top, long=len(stimulus.steps) > _STEPS_OF_A_LONG_RUN)
+        simulate(simulator, directory, list(sources), top, long=long)
         with (directory / "events.txt").open() as log:
             return [Event(int(cycle), kind, int(value, 16)) for cycle, kind, value in map(str.split, log)]

@@ -70,10 +70,10 @@ def random_run(numbers, episodes, backend):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", [0.5, pytest.param(1, marks=pytest.mark.full)])
-def test_random_designs_and_episodes(backend, share, report):
-    numbers, episodes = {"amaranth": (range(4), 2), "icarus": (range(4, 20), 6)}[backend]
-    coverage = random_run(numbers[: int(share * len(numbers))], episodes, backend)
+@pytest.mark.parametrize("half", [0, pytest.param(1, marks=pytest.mark.full)])
+def test_random_designs_and_episodes(backend, half, report):
+    halves, episodes = {"amaranth": ((range(2), range(2, 4)), 2), "icarus": ((range(4, 12), range(12, 20)), 6)}[backend]
+    coverage = random_run(halves[half], episodes, backend)
     report(coverage)
     assert backend == "amaranth" or set(coverage.states) == set(State)
 

@@ -118,3 +118,10 @@ def test_the_fft_is_exact_on_the_largest_counts(columns):
     assert np.array_equal(
         FourierProduct(modified=False)(block, seed, rows), (parities[columns:] ^ parities[:rows])[::-1]
     )
+
+
+@pytest.mark.parametrize(("gadget", "seed_bits"), [(golden.toeplitz, 15), (golden.modified_toeplitz, 10)])
+def test_a_stack_of_blocks_gives_each_one_s_product(gadget, seed_bits):
+    dice = np.random.default_rng(0)
+    blocks, seed = dice.integers(2, size=(5, 11), dtype=np.uint8), dice.integers(2, size=seed_bits, dtype=np.uint8)
+    assert gadget(blocks, seed, 5).tolist() == [gadget(block, seed, 5).tolist() for block in blocks]
