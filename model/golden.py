@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qrex.model.bits import Bits, join, no_bits
-from qrex.model.sizing import Sizes
+from qrex.model.sizing import Shape, Sizes
 
 #: (block y, seed s, rows m) to output bits.
 Gadget = Callable[[Bits, Bits, int], Bits]
@@ -26,6 +26,10 @@ def toeplitz(block: Bits, seed: Bits, rows: int) -> Bits:
 def modified_toeplitz(block: Bits, seed: Bits, rows: int) -> Bits:
     """[T | I]·y, after Hayashi and Tsurumaru."""
     return toeplitz(block[..., :-rows], seed, rows) ^ block[..., -rows:]
+
+
+def gadget_of(shape: Shape) -> Gadget:
+    return modified_toeplitz if shape.modified else toeplitz
 
 
 def expanded(strong: Gadget) -> Gadget:
@@ -46,7 +50,7 @@ class BlockExtractor:
     def __init__(self, sizes: Sizes, seed: Bits, gadget: Gadget | None = None) -> None:
         self.sizes = sizes
         self.seed = seed
-        self.gadget = gadget or expanded(modified_toeplitz if sizes.first.modified else toeplitz)
+        self.gadget = gadget or expanded(gadget_of(sizes.first))
         self.blocks = 0
         self.pending = no_bits()
 

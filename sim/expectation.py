@@ -9,7 +9,7 @@ from qrex.design.health import health_tests
 from qrex.model.bits import Bits, join, no_bits, to_samples
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.model.exact import round_up
-from qrex.model.golden import BlockExtractor, modified_toeplitz, toeplitz
+from qrex.model.golden import BlockExtractor, gadget_of
 from qrex.model.sizing import Shape, Sizes
 from qrex.plan.architecture import Architecture
 
@@ -29,10 +29,9 @@ class Beat:
 def _products(bits: Bits, seed: Bits, shape: Shape) -> Iterator[Bits]:
     """Of each whole block. Small ones are hashed many at a time, since a call costs far more than their cells."""
     blocks = bits[: len(bits) - len(bits) % shape.columns].reshape(-1, shape.columns)
-    gadget = modified_toeplitz if shape.modified else toeplitz
     count = 1 + _CELLS_AT_ONCE // (shape.rows * shape.columns)
     for first in range(0, len(blocks), count):
-        yield from gadget(blocks[first : first + count], seed, shape.rows)
+        yield from gadget_of(shape)(blocks[first : first + count], seed, shape.rows)
 
 
 class Expectation:

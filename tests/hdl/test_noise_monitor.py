@@ -20,6 +20,11 @@ from qrex.sim.scoreboard import status_of
 from qrex.toolchain.export import export
 
 
+def with_short_stretches(channels, samples, device, **limits):
+    options = {"noise_samples": 64, "channels": channels, "in_width": 12 * samples, "device": device, **limits}
+    return design_of(**WATCHED | options, health=True, control=True, engine="array", splits=0)
+
+
 def noise_alarms(design, rule, episodes):
     """How often the status shows one, if each episode's codes are followed by clears."""
     script = Script(design).stall(data=10).new_seed()
@@ -48,14 +53,7 @@ def test_the_core_trips_exactly_when_the_model_does(channels, samples, device, n
     """Powers near both edges of the window, where an error of one in a sum would soon show."""
     need("icarus")
     windows = ",".join(f"{4000 * 3**channel}:{18000 * 3**channel}" for channel in range(channels))
-    options = {
-        "noise_power": windows,
-        "noise_samples": 64,
-        "channels": channels,
-        "in_width": 12 * samples,
-        "device": device,
-    }
-    design = design_of(**WATCHED | options, health=True, control=True, engine="array", splits=0)
+    design = with_short_stretches(channels, samples, device, noise_power=windows)
     episodes, rule = [], noise_rule(design, 12 * samples)
     for number in range(40):
         codes = noise(number, 100, (4 * rule.stretch_samples // channels, channels)) * np.sqrt(3) ** np.arange(channels)
@@ -181,15 +179,9 @@ def test_the_rail_test_s_edges_and_count_are_exact_in_the_core(limit, edge, inwa
 def test_the_core_s_rail_test_trips_exactly_when_the_model_s_does(channels, samples, device, need):
     """About as many samples at the rails as the limit allows, in one channel at a time."""
     need("icarus")
-    options = {
-        "noise_power": ",".join(["2000:30000"] * channels),
-        "rail_limit": ",".join(f"-1985:1984:{5 + channel}" for channel in range(channels)),
-        "noise_samples": 64,
-        "channels": channels,
-        "in_width": 12 * samples,
-        "device": device,
-    }
-    design = design_of(**WATCHED | options, health=True, control=True, engine="array", splits=0)
+    windows = ",".join(["2000:30000"] * channels)
+    rails = ",".join(f"-1985:1984:{5 + channel}" for channel in range(channels))
+    design = with_short_stretches(channels, samples, device, noise_power=windows, rail_limit=rails)
     episodes, rule = [], noise_rule(design, 12 * samples)
     for number in range(24):
         codes = noise(number, 100, (4 * rule.stretch_samples // channels, channels))
