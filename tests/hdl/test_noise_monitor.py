@@ -19,6 +19,15 @@ from qrex.sim.harness import block_lengths
 from qrex.sim.scoreboard import status_of
 from qrex.toolchain.export import export
 
+_GROWING = {
+    "matrix": None,
+    "extractor": "neq",
+    "epsilon": 0.5,
+    "growth": 1,
+    "block_samples": 12,
+    "max_block_samples": 120,
+}
+
 
 def with_short_stretches(channels, samples, device, **limits):
     options = {"noise_samples": 64, "channels": channels, "in_width": 12 * samples, "device": device, **limits}
@@ -80,18 +89,7 @@ def test_the_window_s_edges_are_exact_in_the_core(edge, beyond):
     [
         {"in_width": 48, "out_width": 16},
         {"in_width": 96, "lanes": 1, "overflow": "drop"},
-        pytest.param(
-            {
-                "matrix": None,
-                "extractor": "neq",
-                "epsilon": 0.5,
-                "growth": 1,
-                "block_samples": 12,
-                "max_block_samples": 120,
-                "in_width": 48,
-            },
-            marks=pytest.mark.full,
-        ),
+        pytest.param({**_GROWING, "in_width": 48}, marks=pytest.mark.full),
     ],
 )
 def test_held_output_never_comes_from_after_the_laser_died(options, need):
@@ -191,14 +189,6 @@ def test_the_core_s_rail_test_trips_exactly_when_the_model_s_does(channels, samp
 
 
 _LONG_STRETCH = WATCHED | {"noise_samples": 1500, "health": True, "control": True}
-_GROWING = {
-    "matrix": None,
-    "extractor": "neq",
-    "epsilon": 0.5,
-    "growth": 1,
-    "block_samples": 12,
-    "max_block_samples": 120,
-}
 
 
 @pytest.mark.slow
