@@ -16,7 +16,8 @@ from qrex.toolchain.synthesis import area_figures, run_yosys
 
 _FIXED = "--engine fixed --seed seed.bin"
 CORES = {
-    "literal array × 9": "--engine array --splits 0",
+    "literal array × 9": "--preset paper-array",
+    "literal array × 8": "--preset paper-array --lanes 8",
     "array × 9": "--engine array",
     "lutram × 1": "--lanes 1",
     "lutram × 9 (default)": "",

@@ -10,8 +10,8 @@ from hardware import CORES, ENGINES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-#: Nine lanes of 2 × 82,832 gates, at the five gates a LUT that the paper assumes.
-_PAPER_LUTS = 9 * 2 * 82_832 // 5
+from qrex.plan.paper import PAPER_LUTS
+
 _PAPER_GBPS = 300.6
 _PEERS = ("randextract", "cryptomite", "gf2x")
 
@@ -27,7 +27,7 @@ def _cells_per_lut(core: dict[str, Any]) -> float:
 
 
 def _cores(results: dict[str, Any]) -> str:
-    paper = ["the paper's estimate", 9, _PAPER_LUTS, *"–––––", "2.5", _PAPER_GBPS, 892.8, *"–––"]
+    paper = ["the paper's estimate", 9, PAPER_LUTS, *"–––––", "2.5", _PAPER_GBPS, 892.8, *"–––"]
     rows = [
         [
             name,
@@ -176,9 +176,15 @@ def _tables(results: dict[str, Any]) -> str:
 def _plot(results: dict[str, Any], path: Path) -> None:
     figure = Figure(figsize=(11, 4), layout="constrained")
     rates, growth = figure.subplots(1, 2, width_ratios=(3, 2))
-    points = {"the paper's estimate": (_PAPER_LUTS, _PAPER_GBPS)}
+    points = {"the paper's estimate": (PAPER_LUTS, _PAPER_GBPS)}
     for name in CORES:
-        if results[name]["lanes"] > 1 and "modified" not in name and " on " not in name and "AMD" not in name:
+        if (
+            results[name]["lanes"] > 1
+            and "modified" not in name
+            and " on " not in name
+            and "AMD" not in name
+            and "× 8" not in name
+        ):
             points[name] = (results[name]["luts"], results[name]["output_gbps"])
     for index, (name, (luts, gbps)) in enumerate(points.items()):
         rates.plot(luts / 1000, gbps, "o" if index else "x", color="#1f6592" if index else "#b4551d")

@@ -1,7 +1,6 @@
 """Hardware in the loop: a core behind a UART, serving the commands of `protocol.py`."""
 
 from amaranth.hdl import Cat, Const, Module, ResetInserter, Signal, Value
-from amaranth.lib import wiring
 from amaranth.lib.crc.catalog import CRC16_IBM_3740
 from amaranth.lib.wiring import In, Out
 
@@ -10,18 +9,22 @@ from qrex.boards.uart import Receiver, Transmitter
 from qrex.design.design import Design
 from qrex.hdl.core import Core
 from qrex.hdl.parts.counters import elapsed
+from qrex.hdl.parts.part import Part
 from qrex.model.exact import ceil_div
 
 
-class Loopback(wiring.Component):
-    """The design's buses must be one byte wide. A command that is silent for `patience` clocks is given up."""
+class Loopback(Part):
+    """A core behind a UART, which hashes what the host sends and returns the result.
+
+    The design's buses must be one byte wide. A command that is silent for `patience` clocks is given up.
+    """
 
     def __init__(self, design: Design, *, divisor: int, patience: int) -> None:
         assert design.in_width == design.out_width == 8
         self._core, self._divisor, self._patience = Core(design), divisor, patience
         super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "seeded": Out(1), "busy": Out(1)})
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.receiver = receiver = Receiver(self._divisor)
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,14 @@ from qrex.design import design_file
 from qrex.design.design import Design
 from qrex.errors import CheckFailed
 from qrex.files import write_files
+from qrex.scratch import scratch_folder
 from qrex.templating import render
 from qrex.toolchain import yowasp
+from qrex.toolchain.export import MANIFEST_VERSION
+from qrex.toolchain.folder import digest, json_text, manifest_of
 from qrex.toolchain.synthesis import area_figures, place_and_route, run_yosys
 from qrex.toolchain.verilog import to_verilog
+from qrex.version import __version__
 
 _VCO_MHZ = 600
 _TEMPLATES = ("qrex.boards", "qrex.toolchain")
@@ -33,21 +36,17 @@ def project_files(board: Board, top: str, design: Design) -> dict[str, str]:
     values |= {"vivado": design.target.family.constraints == "xdc", "vco_mhz": _VCO_MHZ}
     logic = to_verilog(BoardTop(design, top), name, "logic")
     files = {
-        f"{name}.v": render(_TEMPLATES, "top.v", **values, top=top) + logic,
+        f"{name}.v": render(_TEMPLATES, "top.v", **values, top=top, version=__version__, logic=logic),
         "design.toml": design_file.dumps(design),
     }
-    if not values["vivado"]:
-        return files | {f"{name}.lpf": render(_TEMPLATES, "pins.lpf", **values)}
-    script = render(
-        _TEMPLATES,
-        "vivado.tcl",
-        top=name,
-        part=board.part,
-        sources=[f"{name}.v"],
-        constraints=[f"{name}.xdc"],
-        board=True,
-    )
-    return files | {f"{name}.xdc": render(_TEMPLATES, "pins.xdc", **values), f"{name}.tcl": script}
+    if values["vivado"]:
+        build = {"top": name, "part": board.part, "sources": [f"{name}.v"], "constraints": [f"{name}.xdc"]}
+        files[f"{name}.xdc"] = render(_TEMPLATES, "pins.xdc", **values)
+        files[f"{name}.tcl"] = render(_TEMPLATES, "vivado.tcl", **build, board=True)
+    else:
+        files[f"{name}.lpf"] = render(_TEMPLATES, "pins.lpf", **values)
+    digests = {file: digest(text) for file, text in files.items()}
+    return files | {manifest_of(name): json_text({"format_version": MANIFEST_VERSION, "top": name, "sha256": digests})}
 
 
 def vivado_command(design: Design) -> list[str]:
@@ -67,8 +66,7 @@ def run_vivado(design: Design, directory: Path) -> None:
 def open_bitstream(board: Board, design: Design, files: dict[str, str]) -> tuple[dict[str, Any], bytes | None]:
     """Yosys, nextpnr and ecppack. There is no bitstream unless the design fits and meets its clock."""
     name = top_name(design)
-    with tempfile.TemporaryDirectory(prefix="qrex-") as scratch:
-        directory = Path(scratch)
+    with scratch_folder() as directory:
         write_files(directory, files)
         figures = area_figures(run_yosys(directory, [f"{name}.v"], name, design.target.family), design.target)
         if not figures["fits"]:

@@ -8,13 +8,13 @@ can neither prune the datapath nor fold the seed into it.
 from typing import TypeVar
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from qrex.design.design import Design
 from qrex.design.seeds import public_bits, seed_bits
 from qrex.hdl.core import Core
 from qrex.hdl.parts.counters import cycle, elapsed, on_last
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import any_bit, delay_flags, register, resize, spread
 from qrex.model.bits import from_words, to_words
 from qrex.model.exact import ceil_div
@@ -43,8 +43,11 @@ def _next_pattern(pattern: Word, width: int) -> Word:
     return (pattern << _PATTERN_STEP | fresh) & 2**width - 1
 
 
-class SelfTest(wiring.Component):
-    """Exactly one of `passed` and `failed` rises, `clocks` after reset at the latest."""
+class SelfTest(Part):
+    """The self-test, which feeds the core a pattern at full rate and compares a signature of its output.
+
+    Exactly one of `passed` and `failed` rises, `clocks` after reset at the latest.
+    """
 
     def __init__(self, design: Design, beats: int = BEATS) -> None:
         self._core = Core(design)
@@ -74,7 +77,7 @@ class SelfTest(wiring.Component):
             signature ^= word ^ carry * _SIGNATURE_TAPS
         return signature
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = self._core
         family = core.design.target.family

@@ -3,7 +3,6 @@
 from math import ceil
 
 from amaranth.hdl import Cat, ClockDomain, Module, Signal
-from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
@@ -13,6 +12,7 @@ from qrex.boards.loopback import Loopback
 from qrex.boards.selftest import BEATS, SelfTest
 from qrex.design.design import PAPER_LANES, Design
 from qrex.errors import QrexError
+from qrex.hdl.parts.part import Part
 from qrex.plan.datapaths.catalog import architecture_of
 
 
@@ -41,10 +41,11 @@ def design_for(board: Board, top: str, design: Design) -> Design:
     return design
 
 
-class BoardTop(wiring.Component):
-    """Held in reset at power-up and while `reset`, which may be asynchronous, is high.
+class BoardTop(Part):
+    """The logic on a board: the self-test or the UART design, with its reset and LEDs.
 
-    The LEDs show fail, pass and a heartbeat for the self-test; busy, seeded and a heartbeat for the UART.
+    It is held in reset at power-up and while `reset`, which may be asynchronous, is high. The LEDs show fail, pass and
+    a heartbeat for the self-test; busy, seeded and a heartbeat for the UART.
     """
 
     def __init__(self, design: Design, top: str, *, beats: int = BEATS, divisor: int = 0, patience: int = 0) -> None:
@@ -62,7 +63,7 @@ class BoardTop(wiring.Component):
             self.inner = SelfTest(design, beats)
         super().__init__(members)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.inner = inner = self.inner
         m.domains.sync = domain = ClockDomain(name="sync", local=True)

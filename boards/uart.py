@@ -1,19 +1,21 @@
 """A UART: eight data bits, no parity, one stop bit, `divisor` clocks a bit."""
 
 from amaranth.hdl import Cat, Const, Module, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
+from qrex.hdl.parts.part import Part
 
-class Receiver(wiring.Component):
-    """`valid` pulses for each byte. A byte with no stop bit is discarded."""
+
+class Receiver(Part):
+    """The UART's receiver. `valid` pulses for each byte, and a byte with no stop bit is discarded."""
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
         super().__init__({"line": In(1, init=1), "byte": Out(8), "valid": Out(1)})
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         line = Signal(init=1)
         m.submodules.synchronizer = FFSynchronizer(self.line, line, init=1)
@@ -34,12 +36,14 @@ class Receiver(wiring.Component):
         return m
 
 
-class Transmitter(wiring.Component):
+class Transmitter(Part):
+    """The UART's transmitter."""
+
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
         super().__init__({"bytes": In(stream.Signature(8)), "line": Out(1, init=1)})
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         wait = Signal(range(self._divisor))
         left = Signal(range(11))

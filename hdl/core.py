@@ -13,49 +13,36 @@ from qrex.hdl.health.quarantine import Quarantine
 from qrex.hdl.parts.counters import cycle
 from qrex.hdl.parts.crossing import Crossing
 from qrex.hdl.parts.decimator import Decimator
+from qrex.hdl.parts.part import Part
+from qrex.hdl.parts.platforms import platform_caution
 from qrex.hdl.seed_buffer import SeedBuffer
 from qrex.hdl.seed_register import SeedRegister
 from qrex.hdl.sequencer import Sequencer
-from qrex.plan.architecture import Architecture
+from qrex.messages import warn
 from qrex.plan.datapaths.catalog import check_buildable
+from qrex.plan.instrument import unfitted_caution
 from qrex.plan.status import status_ports
 
 
-def _signature(architecture: Architecture) -> dict[str, wiring.Member]:
-    design = architecture.design
-    members = {
-        "raw": In(stream.Signature(architecture.port_bits)),  # the source's bits
-        "out": Out(stream.Signature(architecture.out_width)),  # extracted bits
-        "admitted": Out(1),  # one clock for each beat that will be hashed
-        **{name: Out(width) for name, width in status_ports(design).items()},
-    }
-    if design.engine != "fixed":
-        members["seed"] = In(stream.Signature(SEED_WORD))  # a seed, lowest word first
-    if design.packet_words:
-        members["last"] = Out(1)  # this output word ends a packet
-    if design.health:
-        members["clear_alarm"] = In(1)  # one clock asks for the alarm to be cleared
-    if design.input_clock_mhz:
-        members["raw_clk"] = In(1)  # the clock of `raw`
-    return members
+class Core(Part):
+    """The extractor core: an input gate, any health tests and an engine in a row, under one sequencer.
 
-
-class Core(wiring.Component):
-    """An extractor in the `sync` domain, with streams `seed`, `raw` and `out`; docs/ports.md has its rules.
-
-    `latency` is the clocks from the input word that completes a block to the first output that can follow.
+    It has streams `seed`, `raw` and `out` in the `sync` domain; docs/ports.md has their rules. `latency` is the clocks
+    from the input word that completes a block to the first output that can follow.
     """
 
     def __init__(self, design: Design) -> None:
         self.design = design
         self.architecture = architecture = check_buildable(design)
+        if caution := unfitted_caution(design):
+            warn(caution)
         self.latency = architecture.latency
         takes_seed = design.engine != "fixed"
         self._engine = engine_for(architecture)
         self._register = SeedRegister(architecture.seed_check, architecture.family) if takes_seed else None
-        # These are for the AXI wrapper, and no part of the public API.
-        self.reset_ahead = Signal()
-        self.seed_damaged = Signal()
+        # `ManagedCore` brings these five out to its ports. They are no part of the public API.
+        self._reset_ahead = Signal(name="reset_coming")
+        self._seed_damaged = Signal(name="seed_damaged")
         self.monitor = HealthMonitor(architecture.health) if architecture.health else None
         self.sequencer = Sequencer(latency=self.latency, takes_seed=takes_seed, health=design.health)
         self.seed_buffer = None
@@ -63,11 +50,31 @@ class Core(wiring.Component):
             self.seed_buffer = SeedBuffer(architecture.seed_check.words, architecture.seed_storage)
         #: Clocks from a seed's last word to `seeded`, at most.
         self.load_clocks = self._register.latency + self._engine.load_clocks + 2 if self._register else 1
-        super().__init__(_signature(architecture))
+        super().__init__(self._members())
 
-    def elaborate(self, platform: object) -> Module:
+    def _members(self) -> dict[str, wiring.Member]:
+        design, architecture = self.design, self.architecture
+        members = {
+            "raw": In(stream.Signature(architecture.port_bits)),  # the source's bits
+            "out": Out(stream.Signature(architecture.out_width)),  # extracted bits
+            "admitted": Out(1),  # one clock for each beat that will be hashed
+            **{name: Out(width) for name, width in status_ports(design).items()},
+        }
+        if design.engine != "fixed":
+            members["seed"] = In(stream.Signature(SEED_WORD))  # a seed, lowest word first
+        if design.packet_words:
+            members["last"] = Out(1)  # this output word ends a packet
+        if design.health:
+            members["clear_alarm"] = In(1)  # one clock asks for the alarm to be cleared
+        if design.input_clock_mhz:
+            members["raw_clk"] = In(1)  # the clock of `raw`
+        return members
+
+    def build(self, platform: object) -> Module:
         m = Module()
         design, architecture = self.design, self.architecture
+        if caution := platform_caution(platform, design.target):
+            warn(caution)
         m.submodules.sequencer = sequencer = self.sequencer
         m.submodules.gate = gate = Gate(architecture)
         m.submodules.engine = engine = self._engine
@@ -155,8 +162,8 @@ class Core(wiring.Component):
             wiring.connect(m, raw, crossing.i)
             raw = crossing.o
             m.d.comb += [
-                crossing.clk.eq(self.raw_clk),
-                crossing.enable.eq((gate.i.ready if drops else sequencer.listen) & ~self.reset_ahead),
+                crossing.source_clk.eq(self.raw_clk),
+                crossing.enable.eq((gate.i.ready if drops else sequencer.listen) & ~self._reset_ahead),
                 crossing.forget.eq(sequencer.flush),
             ]
             if drops:
@@ -188,7 +195,7 @@ class Core(wiring.Component):
             ]
             with m.If(buffer.restart | valid):
                 m.d.sync += register.damaged.eq(buffer.restart & buffer.damaged)
-            m.d.comb += self.seed_damaged.eq(self.seed_refused & register.damaged)
+            m.d.comb += self._seed_damaged.eq(self.seed_refused & register.damaged)
             word, valid = Mux(buffer.valid, buffer.word, word), valid | buffer.valid
             offered = Mux(buffer.announced, buffer.offered, offered)
         m.d.comb += [

@@ -2,21 +2,23 @@
 
 from math import gcd
 
-from amaranth.hdl import Const, Module, Mux, ResetInserter, ResetSignal, Signal, Value, signed
-from amaranth.lib import stream, wiring
+from amaranth.hdl import Const, Module, Mux, ResetInserter, Signal, Value, signed
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for
 
 from qrex.hdl.parts.counters import cycle, elapsed, on_last, ramp
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Flow, delay_flags
 from qrex.plan.architecture import Architecture
 from qrex.plan.status import COUNTER_BITS
 
 
-class Gate(wiring.Component):
-    """Admits beats, up to a seed's budget. Latency: 0. It heeds `permit` and `room` two clocks late.
+class Gate(Part):
+    """The input gate, which admits beats up to the seed's budget, and holds off or drops the others.
 
-    A beat is admitted, or with --overflow drop dropped, in the clock that brings its last bit.
+    A beat is admitted, or with --overflow drop dropped, in the clock that brings its last bit. The gate reacts to
+    `permit` and `room` two clocks late. Latency: 0.
     """
 
     def __init__(self, architecture: Architecture) -> None:
@@ -36,7 +38,7 @@ class Gate(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, position, architecture = Module(), Module(), self._architecture
         m.submodules.position = ResetInserter(self.realign)(position)
         allowed = Signal()
@@ -72,9 +74,7 @@ class Gate(wiring.Component):
         m.d.sync += self.i.ready.eq(self.i.ready | allowed)
         drop = delay_flags(m, take & completes & ~admit, 1, "drop")
         m.d.sync += self.dropped.eq(self.dropped | drop)
-        m.d.comb += self.dropped_blocks.eq(
-            ramp(m, COUNTER_BITS, restart=ResetSignal(), step=drop, size=architecture.lanes)
-        )
+        m.d.comb += self.dropped_blocks.eq(ramp(m, COUNTER_BITS, restart=None, step=drop, size=architecture.lanes))
         if architecture.blocks_wait:
             # A block that becomes whole while no seed may be used spoils its beat, however late that ends.
             unusable = ~self.permit | spending

@@ -1,21 +1,22 @@
 """The buffer behind the SEED register, which lets a write end while the core is still busy with the old seed."""
 
 from amaranth.hdl import Cat, Module, ResetInserter, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.seeds import SEED_WORD
 from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.storage import stored
 from qrex.hdl.seed_crc import SeedCrc
 from qrex.plan.parts import StoragePlan
 
 
-class SeedBuffer(wiring.Component):
-    """Collects a whole seed, then hands it over at a word a clock.
+class SeedBuffer(Part):
+    """A RAM that collects a whole seed from the SEED register, and then hands it over at a word a clock.
 
-    A newer seed overwrites one that still waits. It cannot spoil one that is being handed over: it starts
-    behind it, and a write takes two clocks at least.
+    A newer seed overwrites one that still waits. It cannot spoil one that is being handed over, because its writes
+    start behind the reads and take at least two clocks each.
     """
 
     def __init__(self, words: int, storage: StoragePlan) -> None:
@@ -36,10 +37,10 @@ class SeedBuffer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, position = Module(), Module()
         m.submodules.check = check = SeedCrc()
-        m.submodules.position = ResetInserter(check.expect)(position)
+        m.submodules.position = ResetInserter(check.set_crc)(position)
         begun = Signal()
         whole = Signal()
         reading = Signal()
@@ -68,7 +69,7 @@ class SeedBuffer(wiring.Component):
         ]
         m.d.comb += [
             check.word.eq(self.i.payload),
-            check.expect.eq(self.crc.ready),
+            check.set_crc.eq(self.crc.ready),
             check.write.eq(write),
             check.complete.eq(~self.partial),
             self.damaged.eq(check.wrong),

@@ -1,10 +1,10 @@
 """The CRC-32 of the words written to SEED, beside the one that the software expects."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.seeds import SEED_WORD
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import named, register
 
 #: zlib's, lowest bit first.
@@ -23,23 +23,26 @@ def _divided(remainder: Value) -> Value:
     return Cat(Cat(remainder[bit] for bit in sorted(terms)).xor() for terms in sums)
 
 
-class SeedCrc(wiring.Component):
-    """It does nothing until its first `expect`. From then on a word keeps it busy for eight clocks."""
+class SeedCrc(Part):
+    """A check of each seed from the SEED register against the CRC-32 that the driver wrote to SEED_CRC.
+
+    It does nothing until its first `set_crc`. From then on each word keeps it busy for eight clocks.
+    """
 
     def __init__(self) -> None:
         super().__init__(
             {
                 "word": In(SEED_WORD),
-                "expect": In(1),  # `word` is the CRC of later seeds, and the next word begins one
+                "set_crc": In(1),  # `word` is the CRC of later seeds, and the next word begins one
                 "write": In(1),  # `word` is a seed's next; not in the clock after `busy` either
                 "complete": In(1),  # the last one that was written ended a seed
-                "busy": Out(1),  # neither `expect` nor `write` may come
+                "busy": Out(1),  # neither `set_crc` nor `write` may come
                 "judging": Out(1),  # `wrong` is not valid yet
                 "wrong": Out(1),  # the last whole seed did not match
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         remainder, expected = (Signal(SEED_WORD, name=name, reset_less=True) for name in ("remainder", "expected"))
         armed = Signal()
@@ -50,9 +53,9 @@ class SeedCrc(wiring.Component):
             self.busy.eq(begins | self.busy & ~ticks[_STEPS - 1]),
             self.judging.eq(begins | self.judging & ~ticks[-1]),
         ]
-        with m.If(self.expect):
+        with m.If(self.set_crc):
             m.d.sync += [armed.eq(1), expected.eq(self.word)]
-        with m.If(self.expect | ticks[_STEPS] & self.complete):
+        with m.If(self.set_crc | ticks[_STEPS] & self.complete):
             m.d.sync += remainder.eq(-1)
         with m.Elif(self.write | self.busy):
             m.d.sync += remainder.eq(Mux(self.busy, _divided(remainder), remainder ^ self.word))

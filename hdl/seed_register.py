@@ -1,22 +1,23 @@
 """The seed register, which all lanes share, and its check for a stuck bus."""
 
 from amaranth.hdl import Cat, Module, Mux, ResetInserter, Signal, Value
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.seeds import SEED_WORD
 from qrex.devices.family import Family
 from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import SeedWords, any_bit, delay_flags, named, register, spread
 from qrex.model.exact import ceil_div
 from qrex.plan.parts import tree_latency
 from qrex.plan.seed_check import SeedCheck
 
 
-class SeedRegister(wiring.Component):
-    """Algorithm 1's gadget returns its seed unchanged, so the feedback is this register holding its value.
+class SeedRegister(Part):
+    """The seed register, which shifts a seed in word by word, checks it for a stuck bus, and then holds it.
 
-    `good` or `bad` follows `whole` by `latency` clocks, and `value` is then steady.
+    This is the seed-feedback register of Algorithm 1: the gadget returns its seed unchanged, so feeding it back is
+    holding it. `good` or `bad` follows `whole` by `latency` clocks, and `value` is then steady.
     """
 
     def __init__(self, check: SeedCheck, family: Family) -> None:
@@ -39,7 +40,7 @@ class SeedRegister(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, position, check = Module(), Module(), self._check
         m.submodules.position = ResetInserter(self.restart)(position)
         _, last = cycle(position, check.words, self.valid, "word")

@@ -5,10 +5,10 @@ reacts to a request by itself. Each state is a register of its own, so every out
 """
 
 from amaranth.hdl import Assert, Cat, Const, Module, Value
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import elapsed
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import delay_flags
 from qrex.plan.status import State
 
@@ -16,8 +16,11 @@ from qrex.plan.status import State
 Transitions = dict[State, list[tuple[Value, State]]]
 
 
-class Sequencer(wiring.Component):
-    """The core counts as drained once nothing has entered or waited in it for `latency` clocks."""
+class Sequencer(Part):
+    """The state machine that orders seeding, start-up, alarms, clearing and exhaustion.
+
+    It counts the core as drained once nothing has entered or waited in it for `latency` clocks.
+    """
 
     def __init__(self, *, latency: int, takes_seed: bool, health: bool) -> None:
         self._latency, self._takes_seed, self._health = latency, takes_seed, health
@@ -70,7 +73,7 @@ class Sequencer(wiring.Component):
             State.CLEARING: [(self.has_seed, State.STARTING), (Const(1), State.SEEDING)],
         }
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         reseed = delay_flags(m, self.seed_offered, 1, "offered") | self.seed_announced
         still = self.input_done & ~self.busy

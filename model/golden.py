@@ -16,11 +16,15 @@ from qrex.model.sizing import Shape, Sizes
 Gadget = Callable[[Bits, Bits, int], Bits]
 
 
+def toeplitz_matrix(seed: Bits, rows: int) -> Bits:
+    """T[i][j] = s[j − i + m − 1]."""
+    return sliding_window_view(seed, len(seed) - rows + 1)[::-1]
+
+
 def toeplitz(block: Bits, seed: Bits, rows: int) -> Bits:
-    """Ext_T(y, s) = T·y over GF(2), where T[i][j] = s[j − i + m − 1]. A stack of blocks gives a stack."""
+    """Ext_T(y, s) = T·y over GF(2). A stack of blocks gives a stack."""
     assert len(seed) == block.shape[-1] + rows - 1
-    matrix = sliding_window_view(seed, block.shape[-1])[::-1]
-    return np.bitwise_xor.reduce(matrix & block[..., None, :], axis=-1)
+    return np.bitwise_xor.reduce(toeplitz_matrix(seed, rows) & block[..., None, :], axis=-1)
 
 
 def modified_toeplitz(block: Bits, seed: Bits, rows: int) -> Bits:

@@ -63,6 +63,16 @@ class BusLayout:
         lowest = self.slot_bits - self.sample_bits if self.left_aligned else 0
         return [slice(at, at + self.sample_bits) for at in range(lowest, port_bits, self.slot_bits)]
 
+    def in_slots(self, samples: Bits, padding: Bits | None = None) -> Bits:
+        """Whole `samples` as the port takes them. Around them stand zeros, or the bits of `padding` at those places."""
+        if not self.padded:
+            return samples
+        port = np.zeros(self.with_padding(len(samples)), np.uint8) if padding is None else padding.copy()
+        port.reshape(-1, self.slot_bits)[:, self.sample_slices(self.slot_bits)[0]] = samples.reshape(
+            -1, self.sample_bits
+        )
+        return port
+
     def kept(self, bits: Bits, start: int = 0) -> Bits:
         """What decimation leaves of `bits`, which begin at bit `start` of the bus's stream."""
         if self.decimation == 1:

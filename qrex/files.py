@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -44,9 +44,12 @@ def whole_file(path: Path, *, secret: bool = False, backup: bool = False) -> Ite
             yield device
         return
     target = path.resolve()
+    # What a killed run left behind may hold keys.
+    for stale in target.parent.glob(".qrex-*.part"):
+        remove_if_abandoned(stale)
     with ExitStack() as stack:
         try:
-            file, temporary = stack.enter_context(_part_file(target.parent))
+            file, temporary = stack.enter_context(locked_file(target.parent, ".qrex-", ".part"))
         except OSError as error:
             raise QrexError(f"cannot write {path}: {error.strerror}") from None
         with file:
@@ -59,14 +62,23 @@ def whole_file(path: Path, *, secret: bool = False, backup: bool = False) -> Ite
         os.replace(temporary, target)
 
 
+def remove_if_abandoned(path: Path, also: Callable[[Path], None] | None = None) -> None:
+    """Removes a `locked_file` whose process has died. `also` first removes whatever else belongs to it."""
+    with suppress(OSError), _locked(path):
+        if sys.platform == "win32":
+            path.rename(path)  # this fails while the file is open
+        elif path.lstat().st_uid != os.getuid():
+            return
+        if also:
+            also(path)
+        path.unlink()
+
+
 @contextmanager
-def _part_file(directory: Path) -> Iterator[tuple[BinaryIO, Path]]:
-    """It is locked for as long as its process lives. So one that is not was left by a killed run, and may hold keys."""
-    for stale in directory.glob(".qrex-*.part"):
-        with suppress(OSError), _locked(stale):
-            stale.unlink()
+def locked_file(directory: Path, prefix: str, suffix: str) -> Iterator[tuple[BinaryIO, Path]]:
+    """A new private file, which is locked while it is in use. So one that is not locked was left by a killed run."""
     while True:
-        handle, name = tempfile.mkstemp(dir=directory, prefix=".qrex-", suffix=".part")
+        handle, name = tempfile.mkstemp(dir=directory, prefix=prefix, suffix=suffix)
         with ExitStack() as stack:
             stack.callback(Path(name).unlink, missing_ok=True)
             file = stack.enter_context(os.fdopen(handle, "wb"))

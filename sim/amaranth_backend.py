@@ -8,8 +8,8 @@ from amaranth.hdl import Cat, ClockDomain, Const, Fragment, Module
 from amaranth.sim import Simulator, SimulatorContext
 
 from qrex.design.stand_in import in_slots
-from qrex.hdl.axi import AxiCore
-from qrex.hdl.parts.preserved import SIMULATOR
+from qrex.hdl.bus.axi import AxiCore
+from qrex.hdl.parts.platforms import SIMULATOR
 from qrex.model.bits import to_words
 from qrex.plan.registers import OFFSETS
 from qrex.plan.status import status_ports

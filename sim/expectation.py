@@ -85,10 +85,15 @@ class Expectation:
         )
 
     @property
-    def vouched(self) -> int:
-        """The input whose own stretch and the next have passed the noise monitor."""
+    def released(self) -> list[Beat]:
+        """The beats whose output may leave. With held output, their stretch and the next must have passed."""
+        if not self.started:
+            return []
+        if not self.design.hold_output:
+            return self.beats
         stretch = self.architecture.stretch_bits
-        return max(0, self._trusted // stretch - 1) * stretch
+        vouched = max(0, self._trusted // stretch - 1) * stretch
+        return [beat for beat in self.beats if beat.end <= vouched]
 
     @property
     def _trusted(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from qrex.design.design import Design
 from qrex.design.stand_in import stand_in_bits
-from qrex.hdl.axi import AxiCore
+from qrex.hdl.bus.axi import AxiCore
 from qrex.model.bits import Bits, join
 from qrex.model.exact import ceil_div, round_up
 from qrex.plan.datapaths.catalog import architecture_of
@@ -39,9 +39,17 @@ def _timing(design: Design, stimulus: Stimulus, latency: int, load_clocks: int) 
 
 
 def cosimulate(
-    design: Design | Export, stimulus: Stimulus, backend: str = "amaranth", vcd: TextIO | None = None
+    design: Design | Export,
+    stimulus: Stimulus,
+    backend: str = "amaranth",
+    vcd: TextIO | None = None,
+    *,
+    lut_cells: bool = False,
 ) -> Result:
-    """Verilog that has been exported already can stand for its design."""
+    """Verilog that has been exported already can stand for its design.
+
+    With `lut_cells`, a Verilog simulator runs the LUT cells that synthesis gets, and not the plain logic beside them.
+    """
     simulators.require(backend)
     source = design.design if isinstance(design, Export) else design
     if backend == "amaranth":
@@ -52,7 +60,7 @@ def cosimulate(
     else:
         exported = design if isinstance(design, Export) else export(design)
         timing = _timing(source, stimulus, exported.manifest["latency"], exported.manifest["seed_load_clocks"])
-        events = verilog_backend.run(backend, exported, stimulus, timing)
+        events = verilog_backend.run(backend, exported, stimulus, timing, lut_cells=lut_cells)
     return judge(architecture_of(source), stimulus, events)
 
 
@@ -105,7 +113,7 @@ def hash_stream(
     # The filler goes on from where the input ends in its frame, so that each channel gets its own noise.
     begun = len(raw) % source.layout.frame_bits
     stimulus.data(join((raw, stand_in_bits(source, "filler", begun + length - len(raw))[begun:])))
-    result = cosimulate(design, stimulus, backend, vcd)
+    result = cosimulate(design, stimulus, backend, vcd, lut_cells=True)
     if dropped := result.status.get("dropped_blocks"):
         # Which blocks were dropped is not known, so cut off as many as the filler could have made.
         blocks = max(0, blocks - dropped)

@@ -237,13 +237,8 @@ class _Reading:
         got = from_words(self.outputs, self.architecture.out_width)
         self.outputs = []
         self.compared.append(got)
-        beats = self.expectation.beats if self.expectation.started else []
-        held, owed = bool(self.design.hold_output), 0
-        if held:
-            beats, owed = (
-                [beat for beat in beats if beat.end <= self.expectation.vouched],
-                self.architecture.backlog_bits,
-            )
+        beats, held = self.expectation.released, bool(self.design.hold_output)
+        owed = self.architecture.backlog_bits if held else 0
         if self.drops:
             beats = self._not_dropped(beats, got, drained=drained and not held)
         found = compare(beats, got, out_width=self.architecture.out_width, drained=drained, owed=owed)

@@ -1,13 +1,14 @@
 """The interface between the core and any datapath."""
 
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Flow, SeedWords
 from qrex.plan.architecture import Architecture
 
 
-class Engine(wiring.Component):
+class Engine(Part):
     """Everything from tested input words to output words: lanes, what feeds them, and the FIFO.
 
     Its whole handshake with the sequencer is `load` and `loaded`, `flush`, `busy` and `sending`. After

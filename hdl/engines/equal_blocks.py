@@ -8,6 +8,7 @@ from qrex.hdl.engines.engine import Engine
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Flow, SeedWords, copy, delay_flags
 from qrex.hdl.parts.store import Store
 from qrex.model.exact import ceil_div
@@ -15,8 +16,11 @@ from qrex.plan.datapaths.equal_blocks import EqualBlocks
 from qrex.plan.parts import StorePlan
 
 
-class Multiplier(wiring.Component):
-    """Turns the slices of a beat into its product, `architecture.multiplier_latency` clocks after the last."""
+class Multiplier(Part):
+    """The Toeplitz multiplier of Algorithm 1, which never stalls.
+
+    It takes a beat in slices, and gives its product `architecture.multiplier_latency` clocks after the last.
+    """
 
     #: The most clocks for which `loading` is high, and the clocks from then until the seed may be used.
     loading_clocks = 0
@@ -39,12 +43,14 @@ class Multiplier(wiring.Component):
 
 
 class EqualBlocksEngine(Engine):
+    """The engine of Algorithm 1: a multiplier and its output FIFO, with any changes of width before and after."""
+
     def __init__(self, architecture: EqualBlocks, multiplier: Multiplier) -> None:
         self._architecture, self._multiplier = architecture, multiplier
         self.load_clocks = multiplier.loading_clocks + multiplier.settling_clocks + 5
         super().__init__(architecture)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         architecture, multiplier = self._architecture, self._multiplier
         plan, distance = architecture.fifo, architecture.fifo_distance

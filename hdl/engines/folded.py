@@ -17,7 +17,10 @@ from qrex.plan.datapaths.folded import Folded
 
 
 class FoldedLane(Multiplier):
-    """Throughput: a slice a clock, with no gap between blocks."""
+    """A multiplier that takes a buffered block through one AND/XOR array a slice at a time, and adds the products.
+
+    Throughput: a slice a clock, with no gap between blocks.
+    """
 
     def __init__(self, architecture: Folded) -> None:
         self._architecture = architecture
@@ -25,7 +28,7 @@ class FoldedLane(Multiplier):
         self._shape, self._slices = architecture.design.sizes.first, architecture.slices
         super().__init__(architecture)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.product = product = SliceProduct(self._plan)
         fetch_clocks = self._architecture.fetch_clocks

@@ -16,13 +16,17 @@ from qrex.hdl.lanes.slice_product import SliceProduct
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, PackedOutput
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import delay, delay_flags, register, spread
 from qrex.hdl.parts.shifters import window
 from qrex.plan.datapaths.growing import Growing
 
 
-class _GrowingLane(wiring.Component):
-    """Throughput: a slice a clock, and a pause after each block. After the last block it discards its input."""
+class _GrowingLane(Part):
+    """The multiplier of Algorithm 2, with its schedule of block sizes and its seed-feedback register.
+
+    After the last block it discards its input. Throughput: a slice a clock, and a pause after each block.
+    """
 
     def __init__(self, architecture: Growing) -> None:
         self._architecture, self._sizes = architecture, architecture.design.sizes
@@ -61,7 +65,7 @@ class _GrowingLane(wiring.Component):
         m.d.comb += reader.addr.eq(block)
         return reader.data
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.product = self._product
         block = Signal(range(self._architecture.blocks))
@@ -175,10 +179,11 @@ class _GrowingLane(wiring.Component):
 
 
 class GrowingEngine(Engine):
-    """The lane pauses between blocks, so here the FIFO holds raw words in front of it.
+    """The engine of Algorithm 2: a FIFO of raw words, the lane for growing blocks, and a packer for its output.
 
-    Words that wait there for the start-up test must not be hashed early, or they would enter the seed untested.
-    A new seed therefore discards them, along with a partial block.
+    The lane pauses between blocks, which is why the FIFO stands in front of it. Words that wait there for the
+    start-up test must not be hashed early, or they would enter the seed untested. A new seed therefore discards
+    them, along with a partial block.
     """
 
     load_clocks = 4
@@ -187,7 +192,7 @@ class GrowingEngine(Engine):
         self._architecture = architecture
         super().__init__(architecture)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         architecture, forgetful = self._architecture, ResetInserter(self.flush | self.load)
         m.submodules.fifo = forgetful(fifo := Fifo(architecture.fifo))

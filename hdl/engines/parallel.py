@@ -16,7 +16,10 @@ _LANES_PER_COPY = 6
 
 
 class ParallelLanes(Multiplier):
-    """Lane i hashes block i of each beat. Throughput: a beat a clock."""
+    """A multiplier made of lanes side by side, of which lane i hashes block i of each beat.
+
+    Throughput: a beat a clock.
+    """
 
     def __init__(self, architecture: Parallel) -> None:
         self._architecture = architecture
@@ -31,7 +34,7 @@ class ParallelLanes(Multiplier):
                 self.settling_clocks = max(self.settling_clocks, source.clocks + 2)
         super().__init__(architecture)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         design, latency = self._architecture.design, self._architecture.lane_latency
         products: list[Value] = []

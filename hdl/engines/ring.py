@@ -21,14 +21,17 @@ from qrex.plan.splits import split_stages
 
 
 class RingMultiplier(Multiplier):
-    """Throughput: a block every `steps` clocks. Its product stays until the next is done."""
+    """A multiplier for a narrow input, whose sums stand in a ring that rotates past tables of the seed.
+
+    A block's product stays at `data` until the next is done. Throughput: a block every `steps` clocks.
+    """
 
     def __init__(self, architecture: Ring) -> None:
         self._architecture, self._plan = architecture, architecture.ring
         self.loading_clocks = self._plan.loader.clocks
         super().__init__(architecture)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         m.submodules.buffer = buffer = BlockBuffer(plan)
         m.submodules.loader = loader = RingLoader(plan.loader)

@@ -11,6 +11,7 @@ from qrex.hdl.health.proportion import AdaptiveProportion
 from qrex.hdl.health.repetition import RepetitionCount
 from qrex.hdl.health.strands import HealthTest
 from qrex.hdl.parts.counters import after_reset, cycle, on_last
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register
 from qrex.hdl.parts.preserved import Apart
 from qrex.plan.health import HealthPlan
@@ -28,10 +29,10 @@ def findings(plan: HealthPlan) -> wiring.Signature:
     )
 
 
-class HealthMonitor(wiring.Component):
-    """Passes words on once they are tested. The word that trips a test, and all after it, go no further.
+class HealthMonitor(Part):
+    """The health monitor, which runs every health test and passes a word on only once it has been tested.
 
-    Latency: `plan.latency`. Throughput: a word a clock.
+    The word that trips a test, and all after it, go no further. Latency: `plan.latency`. Throughput: a word a clock.
     """
 
     def __init__(self, plan: HealthPlan) -> None:
@@ -49,7 +50,7 @@ class HealthMonitor(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         word = register(m, self.i.data, "word")
         flags = delay_flags(m, Cat(self.i.valid, self.i.admitted), 1, "flags")

@@ -65,7 +65,11 @@ class _Totals:
 
 
 class NoisePower(HealthTest):
-    """A stretch is judged with its last word. It is whole turns of the channels, so each is then in its own strand."""
+    """The noise monitor, which checks each channel's noise power, and its samples at the rails, over a stretch.
+
+    A stretch is judged with its last word. It holds equally many samples of every channel, so at its end channel j
+    is back in strand j.
+    """
 
     causes = ("noise_low", "noise_high", "rails")
 
@@ -78,7 +82,7 @@ class NoisePower(HealthTest):
             squares=Out(plan.channels * plan.square_sum_bits),  # and then each channel's sum of squares
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan, rule = Module(), self._plan, self._plan.noise
         assert rule is not None
         adds = delay_flags(m, self.valid, 2 + plan.noise_sum_clocks, "adds")

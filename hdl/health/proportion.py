@@ -12,14 +12,14 @@ from qrex.plan.parts import shift_latency, tree_latency
 
 
 class AdaptiveProportion(HealthTest):
-    """Counts the samples of each window that equal its first.
+    """The adaptive proportion test of SP 800-90B, which counts the samples of each window that equal its first.
 
     A window can begin in the middle of a word. The matches before that place and after it are counted apart.
     """
 
     causes = ("proportion",)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         window_units = plan.cutoffs.window // plan.window_unit
         picked = delay_flags(m, self.valid, plan.picking_clocks, "picked")

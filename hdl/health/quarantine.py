@@ -6,14 +6,18 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import after_reset
 from qrex.hdl.parts.fifo import Fifo
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.hdl.parts.preserved import Apart
 from qrex.hdl.parts.storage import stored
 from qrex.plan.parts import QuarantinePlan
 
 
-class _Pointers(wiring.Component):
-    """Whole pointers are compared over two clocks, so each comparison leaves a margin for what has moved since."""
+class _Pointers(Part):
+    """The write pointer, the read pointer and the mark of the FIFO that holds output back.
+
+    Whole pointers are compared over two clocks, so each comparison leaves a margin for what has moved since.
+    """
 
     def __init__(self, plan: QuarantinePlan) -> None:
         self._plan = plan
@@ -30,7 +34,7 @@ class _Pointers(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         ended = Signal.like(self.written)
         vouched = Signal.like(self.written)
@@ -46,11 +50,12 @@ class _Pointers(wiring.Component):
         return m
 
 
-class Quarantine(wiring.Component):
-    """A FIFO whose reader stops at a mark. Throughput: a word a clock.
+class Quarantine(Part):
+    """A FIFO that holds output back until the noise monitor has passed the input behind it.
 
-    With `plan.every_stretch`, each stretch that passes moves the mark to where the one before ended. So a word leaves
-    only when the stretch after its own has passed too. Otherwise the mark follows the writer once the core has started.
+    Its reader stops at a mark. With `plan.every_stretch`, each stretch that passes moves the mark to where the one
+    before ended, so a word leaves only when the stretch after its own has passed too. Otherwise the mark follows the
+    writer once the core has started. Throughput: a word a clock.
     """
 
     def __init__(self, plan: QuarantinePlan) -> None:
@@ -65,7 +70,7 @@ class Quarantine(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         m.submodules.pointers = pointers = self._pointers
         # The RAM is read freely into this FIFO, so the reader's ready reaches no RAM.

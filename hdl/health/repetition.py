@@ -11,11 +11,14 @@ from qrex.hdl.parts.pipeline import any_bit, delay_flags, register, resize
 
 
 class RepetitionCount(HealthTest):
-    """A run of C samples is C − 1 neighbours in a row that are equal: an AND over a sliding window."""
+    """The repetition count test of SP 800-90B, which trips on too many equal samples in a row.
+
+    A run of C samples is C − 1 neighbouring pairs that are equal, so the test is an AND over a sliding window.
+    """
 
     causes = ("repetition",)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         needed, compared = plan.cutoffs.repetition - 1, delay_flags(m, self.valid, 1, "valid")
         found = []

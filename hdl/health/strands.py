@@ -9,13 +9,14 @@ from amaranth.hdl import Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from qrex.hdl.parts.part import Part
 from qrex.plan.health import HealthPlan
 
 #: For each strand, the register that it reads and the one that it writes.
 Memories = list[tuple[Signal, Signal]]
 
 
-class HealthTest(wiring.Component):
+class HealthTest(Part):
     #: The ways in which it can fail, as `ALARM_CAUSES` names them.
     causes: tuple[str, ...]
 

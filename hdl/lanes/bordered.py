@@ -12,7 +12,11 @@ from qrex.plan.splits import Key, xor_rounds
 
 
 class _InnerLane(Lane):
-    """Its tail, and the `select` and `data` of its seed bus, come just in time, which spares registers."""
+    """A small lane for the part of a larger lane's leaf that fills whole tables.
+
+    Its tail, and the `select` and `data` of its seed bus, arrive in the clock that needs them. The outer lane delays
+    them once for all inner lanes, which takes fewer registers.
+    """
 
     _bus_clocks = 1
 
@@ -25,14 +29,16 @@ class _InnerLane(Lane):
 
 
 class BorderedLane(Lane):
+    """A lane that multiplies the Toeplitz matrix by a block a clock, with an inner lane and a border in each leaf."""
+
     def _leaf_terms(self, m: Module, inputs: dict[Key, Value], platform: object) -> Phases:
         plan, inner = self.plan, self.plan.inner
         assert inner
         select, copies = self._writes(m)
         buses = [copies[index // plan.leaves_per_copy] for index in range(len(plan.leaves))]
         bottom = [
-            tables_of(plan, inputs[leaf.key], range(inner.rows, leaf.rows), select[turn], buses[turn], turn=turn)
-            for turn, leaf in enumerate(plan.leaves)
+            tables_of(plan, inputs[leaf.key], range(inner.rows, leaf.rows), select[index], buses[index], leaf=index)
+            for index, leaf in enumerate(plan.leaves)
         ]
         bottoms = read_leaves(m, bottom, plan, "bottom", platform=platform)
         rights = self._right_border(m, inner, inputs, select, copies, platform)
@@ -66,9 +72,9 @@ class BorderedLane(Lane):
         unused = plan.bus_places.index(inner.columns)
         copies = [Cat(Const(0, unused), delay(m, bus[unused:], late, "late_bus")) for bus in copies]
         tables = []
-        for turn, leaf in enumerate(plan.leaves):
-            x, bus = delay(m, inputs[leaf.key][inner.columns :], late, "late_x"), copies[turn // plan.leaves_per_copy]
-            tables.append(tables_of(plan, x, range(inner.rows), select[turn], bus, turn=turn, column=inner.columns))
+        for index, leaf in enumerate(plan.leaves):
+            x, bus = delay(m, inputs[leaf.key][inner.columns :], late, "late_x"), copies[index // plan.leaves_per_copy]
+            tables.append(tables_of(plan, x, range(inner.rows), select[index], bus, leaf=index, column=inner.columns))
         read = read_leaves(m, tables, plan, "right", platform=platform)
         return [self._total(m, own + [None] * (terms - len(own))) for own in read]
 

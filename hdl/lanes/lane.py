@@ -41,9 +41,10 @@ def _table_bus(plan: LanePlan) -> dict[str, wiring.Member]:
 
 
 class Lane(Preserved):
-    """`y` is the product of `x`, `plan.latency` clocks later. Throughput: one product a clock, always.
+    """A lane, which multiplies the Toeplitz matrix by one block in every clock.
 
-    An array lane's `seed` is due `len(plan.input_stages)` clocks after `x`, and may change every clock.
+    `y` is the product of `x`, `plan.latency` clocks later. An array lane's `seed` is due `len(plan.input_stages)`
+    clocks after `x`, and may change in every clock.
     """
 
     initial_memory = False
@@ -104,7 +105,7 @@ class Lane(Preserved):
             select, copies = self._writes(m)
             tables = [
                 tables_of(
-                    plan, inputs[leaf.key], range(leaf.rows), select[at], copies[at // plan.leaves_per_copy], turn=at
+                    plan, inputs[leaf.key], range(leaf.rows), select[at], copies[at // plan.leaves_per_copy], leaf=at
                 )
                 for at, leaf in enumerate(plan.leaves)
             ]

@@ -2,12 +2,12 @@
 
 from math import prod
 
-from amaranth.hdl import Cat, Const, Module, Mux, ResetSignal, Signal, Value
-from amaranth.lib import wiring
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.lanes.lane import seed_bus
 from qrex.hdl.parts.counters import after_reset, cycle
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import (
     Term,
     and_terms,
@@ -16,10 +16,11 @@ from qrex.hdl.parts.pipeline import (
     register,
     resize,
     rewired,
-    spread,
+    spread_reset,
     sum_terms,
     xor_all,
 )
+from qrex.hdl.parts.platforms import PRELOADED
 from qrex.model.exact import ceil_div
 from qrex.plan.lanes import LanePlan
 from qrex.plan.splits import Key, seed_taps, xor_rounds
@@ -29,8 +30,11 @@ def _phase(seed: Value, tap: int, stride: int, length: int) -> Value:
     return resize(seed[tap::stride] if tap < len(seed) else Const(0, 1), length)
 
 
-class SeedSplitter(wiring.Component):
-    """Every leaf's seed at once. Latency: `len(plan.input_stages)`; the seed may change every clock."""
+class SeedSplitter(Part):
+    """The sums of seed bits that give every leaf of an array lane its own seed.
+
+    The seed may change in every clock. Latency: `len(plan.input_stages)`.
+    """
 
     def __init__(self, plan: LanePlan) -> None:
         self.plan = plan
@@ -42,7 +46,7 @@ class SeedSplitter(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         plan = self.plan
         # A product's seed is held as phases at the full stride, so that no stage needs to shuffle bits.
@@ -100,10 +104,11 @@ class TableEntries:
         return sum_terms(m, terms, 1, self._plan.family, name)[0]
 
 
-class TableLoader(wiring.Component):
-    """After `start`, writes one address of one leaf a clock, into every lane at once, in `clocks` in all.
+class TableLoader(Part):
+    """The loader that works out the lanes' table entries from the seed, and writes them into every lane at once.
 
-    It goes through all leaves at one address before the next address, so that leaves can share a cell of RAM.
+    After `start` it writes one address of one leaf in each clock, and takes `clocks` in all. It goes through all
+    leaves at one address before the next address, so that leaves can share a cell of RAM.
     """
 
     # `loading` must have zeroed a lane's input stages before the first write arrives.
@@ -127,19 +132,22 @@ class TableLoader(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         plan = self.plan
+        if inner := self._inner:
+            m.submodules.inner = inner
+        if platform == PRELOADED:
+            return m
         go = delay_flags(m, self.start, self._LEAD, "start")
         # The reset comes a clock late, through copies, which spares it a load for each leaf.
         select = Signal(len(plan.leaves), reset_less=True)
         swept = select[-1] & ~after_reset(m)
         address, last_address = cycle(m, 2**plan.group, swept, "address")
         following = Cat(go | swept & ~last_address, select)
-        for part, clear in spread(m, ResetSignal(), len(select), plan.family):
+        for part, clear in spread_reset(m, len(select), plan.family):
             m.d.sync += select[part].eq(Mux(clear, 0, following[part]))
-        if inner := self._inner:
-            m.submodules.inner = inner
+        if inner:
             m.d.comb += [inner.seed.eq(self.seed), inner.start.eq(self.start), self.bus.loading.eq(inner.bus.loading)]
             for name in ("select", "address", "data"):
                 m.d.comb += getattr(self.bus, f"inner_{name}").eq(getattr(inner.bus, name))

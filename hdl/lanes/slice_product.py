@@ -6,11 +6,15 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.lanes.lane import Lane
 from qrex.hdl.lanes.seed_side import SeedSplitter
+from qrex.hdl.parts.part import Part
 from qrex.plan.lanes import LanePlan
 
 
-class SliceProduct(wiring.Component):
-    """An array lane whose seed changes every clock. Latency: `plan.latency`."""
+class SliceProduct(Part):
+    """The product of one slice of a block: an array lane whose seed changes in every clock.
+
+    Latency: `plan.latency`.
+    """
 
     def __init__(self, plan: LanePlan) -> None:
         self._lane, self._splitter = Lane(plan), SeedSplitter(plan)
@@ -22,7 +26,7 @@ class SliceProduct(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.lane, m.submodules.splitter = self._lane, self._splitter
         wiring.connect(m, self._splitter.bus, self._lane.seed)

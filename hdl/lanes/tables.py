@@ -1,29 +1,32 @@
 """Tables in RAM, for lanes and rings: a group of input bits is the address of its share of the product."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
-from amaranth.hdl import ClockSignal, Const, Instance, Module, Signal, Value
+from amaranth.hdl import Cat, ClockSignal, Const, Elaboratable, Instance, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
-from qrex.hdl.parts.pipeline import Term, delay, named, register, resize
-from qrex.hdl.parts.preserved import SIMULATOR
+from qrex.hdl.parts.pipeline import Term, delay, register, resize
+from qrex.hdl.parts.platforms import PRELOADED, has_cells, is_simulator
 from qrex.plan.lanes import LanePlan
 
 # The simulator refuses a wider signal.
-_MOST_SIGNAL_BITS = 2**16
+_MOST_SIGNAL_BITS = 2**16 - 1
 
 
 @dataclass(frozen=True)
 class Table:
+    """One table of a leaf. With the leaf's seed u, bit r of its entry at address a is Σ a[t]·u[`first` + r + t]."""
+
+    #: The leaf's index in its lane. A lane's leaves are written in this order, one in each clock.
+    leaf: int
+    first: int
     address: Value
     #: While `write` is high, `data` becomes the entry at `write_at`, or without that at `address`.
     write: Value
     data: Value
     write_at: Value | None = None
-    #: If leaves are written one after another at the same address, the clock in which this one is.
-    turn: int = 0
 
     @property
     def written_at(self) -> Value:
@@ -31,14 +34,15 @@ class Table:
 
 
 def tables_of(
-    plan: LanePlan, x: Value, rows: range, write: Value, bus: Value, *, turn: int, column: int = 0
+    plan: LanePlan, x: Value, rows: range, write: Value, bus: Value, *, leaf: int, column: int = 0
 ) -> list[Table]:
     """For some `rows` of a lane's leaf, and its input `x` from `column` on. `bus` is the data, then any address."""
     write_at = None if plan.shares_address else bus[len(plan.bus_places) :]
     tables = []
     for at in range(0, len(x), plan.group) if rows else ():
-        first = plan.bus_places.index(column + at + rows.start)
-        tables.append(Table(resize(x[at:], plan.group), write, bus[first : first + len(rows)], write_at, turn))
+        first = column + at + rows.start
+        data = bus[plan.bus_places.index(first) :][: len(rows)]
+        tables.append(Table(leaf, first, resize(x[at:], plan.group), write, data, write_at))
     return tables
 
 
@@ -53,10 +57,11 @@ def read_leaves(
 def read_tables(m: Module, tables: Sequence[Table], plan: LanePlan, name: str, *, platform: object) -> list[Value]:
     """Each table's entry: at once if `plan.shares_address`, and otherwise from a register behind the RAM."""
     block_ram = plan.leaf_kind == "bram"
-    if platform == SIMULATOR and all(len(table.data) << len(table.address) < _MOST_SIGNAL_BITS for table in tables):
-        entries = _in_signals(m, tables, name)
-        entries = [register(m, entry, f"{name}_read") for entry in entries] if block_ram else entries
-    elif plan.shares_address and platform not in (None, SIMULATOR):
+    entries: list[Value]
+    if is_simulator(platform):
+        m.submodules[name] = simulated = SimulatedTables(tables)
+        entries = [register(m, entry, f"{name}_read") if block_ram else entry for entry in simulated.entries]
+    elif plan.shares_address and has_cells(platform, plan.family):
         entries = _in_vendor_cells(m, tables, plan, name)
     else:
         entries = [_inferred(m, table, f"{name}_{index}", block_ram=block_ram) for index, table in enumerate(tables)]
@@ -77,16 +82,41 @@ def _inferred(m: Module, table: Table, name: str, *, block_ram: bool) -> Value:
     return reader.data
 
 
-def _in_signals(m: Module, tables: Sequence[Table], name: str) -> list[Value]:
-    """Amaranth's simulator runs two processes for each memory in each clock. This takes two for all of them."""
-    m.submodules[name] = own = Module()
-    entries = list[Value]()
-    for table in tables:
-        words = Signal(len(table.data) << len(table.address), name="words", reset_less=True)
-        with own.If(table.write):
-            own.d.sync += words.word_select(table.written_at, len(table.data)).eq(table.data)
-        entries.append(named(own, words.word_select(table.address, len(table.data)), "entry"))
-    return entries
+class SimulatedTables(Elaboratable):
+    """Tables for Amaranth's simulator, each held in a wide signal with its entries side by side.
+
+    The simulator runs two processes for each `Memory` in each clock, and two in all for these.
+    """
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        #: Each table, or each band of rows of a large one, with the signal that holds it.
+        self.stored: list[tuple[Table, Signal]] = []
+        self._reads: list[Value] = []
+        for table in tables:
+            bands = [(band, _storage_for(band)) for band in _bands(table, _MOST_SIGNAL_BITS >> len(table.address))]
+            self.stored += bands
+            reads = [words.word_select(band.address, len(band.data)) for band, words in bands]
+            self._reads.append(Cat(reads) if reads[1:] else reads[0])
+        self.entries = [Signal(len(read), name="entry") for read in self._reads]
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += [entry.eq(read) for entry, read in zip(self.entries, self._reads, strict=True)]
+        for table, words in self.stored if platform != PRELOADED else ():
+            with m.If(table.write):
+                m.d.sync += words.word_select(table.written_at, len(table.data)).eq(table.data)
+        return m
+
+
+def _bands(table: Table, rows: int) -> list[Table]:
+    if len(table.data) <= rows:
+        return [table]
+    starts = range(0, len(table.data), rows)
+    return [replace(table, first=table.first + at, data=table.data[at : at + rows]) for at in starts]
+
+
+def _storage_for(table: Table) -> Signal:
+    return Signal(len(table.data) << len(table.address), name="words", reset_less=True)
 
 
 def _in_vendor_cells(m: Module, tables: Sequence[Table], plan: LanePlan, name: str) -> list[Value]:
@@ -94,7 +124,7 @@ def _in_vendor_cells(m: Module, tables: Sequence[Table], plan: LanePlan, name: s
 
     A cell's LUTs read at addresses of their own, so they can serve different tables. All are written together, at
     the last one's address. That is right because every address is the same while tables are filled, and because
-    the data of an earlier turn waits for the last.
+    the data of an earlier leaf waits for the last.
     """
     ports, entries, size = [], list[Value](), plan.family.table_ports
     for index, table in enumerate(tables):
@@ -106,7 +136,7 @@ def _in_vendor_cells(m: Module, tables: Sequence[Table], plan: LanePlan, name: s
     for at in range(0, len(ports), size):
         last, pins = ports[at + size - 1][0], []
         for letter, (table, data, entry) in zip("ABCDEFGH", ports[at : at + size], strict=False):
-            held = delay(m, data, last.turn - table.turn, f"{name}_early")
+            held = delay(m, data, last.leaf - table.leaf, f"{name}_early")
             pins += [("i", f"ADDR{letter}", table.address), ("i", f"DI{letter}", held), ("o", f"DO{letter}", entry)]
         cell = Instance(plan.family.table_cell, *pins, i_WCLK=ClockSignal(), i_WE=last.write)
         m.submodules[f"{name}_ram{at // size}"] = cell

@@ -17,15 +17,18 @@ CHAIN_BITS = 16
 
 
 class _Counter(Preserved):
-    """A long count is cut into short adders, whose carries are known ahead. So all of its bits change together."""
+    """A counter that adds a fixed step for each event.
 
-    def __init__(self, bits: int, *, start: int, step: int) -> None:
-        self.module_name = f"count{bits}_{start}_{step}"
-        self._start, self._step = start, step
+    A long count is cut into short adders, whose carries are worked out ahead, so all of its bits change together.
+    """
+
+    def __init__(self, bits: int, *, start: int, step: int, has_reset: bool) -> None:
+        self.module_name = f"count{bits}_{start}_{step}" + "_reset" * has_reset
+        self._start, self._step, self.has_reset = start, step, has_reset
         super().__init__(
             {
-                "restart": In(1),  # go back to the start
-                "event": In(1),  # add a step
+                **({} if has_reset else {"restart": In(1)}),  # go back to the start, in place of a reset
+                "advance": In(1),  # add a step
                 "count": Out(bits),  # it wraps
             }
         )
@@ -35,28 +38,29 @@ class _Counter(Preserved):
 
         It powers up as it restarts, since an ECP5's flip-flop would need a LUT for any difference.
         """
-        value = Signal(bits, name=name, init=start % 2**bits, reset_less=True)
+        value = Signal(bits, name=name, init=start % 2**bits, reset_less=not self.has_reset)
         following = Signal(bits, name=f"next_{name}")
-        with m.If(self.restart):
-            m.d.sync += value.eq(value.init)
-        with m.Elif(when):
+        with m.If(when):
             m.d.sync += value.eq(following)
+        if not self.has_reset:
+            with m.If(self.restart):
+                m.d.sync += value.eq(value.init)
         return value, following
 
     def build(self, platform: object) -> Module:
         m, start, step = Module(), self._start, self._step
         bits = len(self.count)
         if bits <= CHAIN_BITS:
-            count, following = self._register(m, bits, start, self.event, "value")
+            count, following = self._register(m, bits, start, self.advance, "value")
             m.d.comb += [following.eq(count + step), self.count.eq(count)]
             return m
 
         # The lowest bits run a step ahead. They wrap every fourth step at most, which gives `full` time to settle.
         low_bits = max(4, step.bit_length() + 2)
-        ahead, next_ahead = self._register(m, low_bits + 1, start % 2**low_bits + step, self.event, "ahead")
-        low, next_low = self._register(m, low_bits, start, self.event, "low")
+        ahead, next_ahead = self._register(m, low_bits + 1, start % 2**low_bits + step, self.advance, "ahead")
+        low, next_low = self._register(m, low_bits, start, self.advance, "low")
         m.d.comb += [next_ahead.eq(ahead[:-1] + step), next_low.eq(ahead)]
-        parts, carry = [low], self.event & ahead[-1]
+        parts, carry = [low], self.advance & ahead[-1]
         for at in range(low_bits, bits, CHAIN_BITS - 1):
             part, next_part = self._register(m, min(CHAIN_BITS - 1, bits - at), start >> at, carry, "part")
             full, next_full = self._register(m, 1, part.init + 1 >> len(part), Const(1), "full")
@@ -67,10 +71,12 @@ class _Counter(Preserved):
         return m
 
 
-def ramp(m: Module, bits: int, *, restart: Value, step: Value, start: int = 0, size: int = 1) -> Signal:
-    """Counts up from `start` by `size` for each `step`, and wraps. Reset does not touch it."""
-    m.submodules += (counter := _Counter(bits, start=start % 2**bits, step=size))
-    m.d.comb += [counter.restart.eq(restart), counter.event.eq(step)]
+def ramp(m: Module, bits: int, *, restart: Value | None, step: Value, start: int = 0, size: int = 1) -> Signal:
+    """Counts up from `start` by `size` for each `step`, and wraps. The reset touches it only if `restart` is `None`."""
+    m.submodules += (counter := _Counter(bits, start=start % 2**bits, step=size, has_reset=restart is None))
+    m.d.comb += counter.advance.eq(step)
+    if restart is not None:
+        m.d.comb += counter.restart.eq(restart)
     return counter.count
 
 

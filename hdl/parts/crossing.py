@@ -13,15 +13,18 @@ written when the alarm fell, and the words before that mark are read out and dis
 from itertools import pairwise
 
 from amaranth.hdl import Assert, Cat, ClockDomain, Const, Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import elapsed, incremented
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import named, register
 from qrex.hdl.parts.preserved import PRESERVE
 from qrex.plan.architecture import CROSSING_DEPTH
 
+#: Amaranth does not let a local clock domain share its name with one further up, so this is a name that no user has.
+SOURCE_DOMAIN = "qrex_source"
 _ECHO_STAGES = 4
 #: The two synchronizing registers, and one more clock for a bit that the first one just missed.
 _POINTER_CLOCKS = 3
@@ -72,19 +75,20 @@ def _distance(start: Value, end: Value) -> Value:
     return (last - first)[: len(start)]
 
 
-class Crossing(wiring.Component):
-    """Works at any ratio of clocks. After `patience` clocks with no echo, the source's clock counts as stopped.
+class Crossing(Part):
+    """An asynchronous FIFO that carries input words from the source's clock to the core's, at any ratio of the two.
 
-    If a source that cannot wait (`drops`) finds the FIFO full, nothing more is taken until reset: the words
-    after a gap would make a block that the source never produced.
+    After `patience` clocks with no echo, the source's clock counts as stopped. If a source that cannot wait
+    (`drops`) finds the FIFO full, nothing more is taken until reset: the words after a gap would make a block that
+    the source never produced.
     """
 
     def __init__(self, width: int, *, drops: bool, patience: int) -> None:
         self._drops, self._patience = drops, patience
         super().__init__(
             {
-                "clk": In(1),  # the source's clock
-                "i": In(stream.Signature(width)),  # on `clk`
+                "source_clk": In(1),  # the source's clock
+                "i": In(stream.Signature(width)),  # on `source_clk`
                 "o": Out(stream.Signature(width)),  # the same words, on the core's clock
                 "enable": In(1),  # let `i` take words
                 "forget": In(1),  # one clock: no word that `i` has taken by its end may leave afterwards
@@ -94,13 +98,13 @@ class Crossing(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
-        m.domains.source = source = ClockDomain(name="source", local=True, reset_less=True)
-        m.d.comb += source.clk.eq(self.clk)
+        m.domains += (source := ClockDomain(name=SOURCE_DOMAIN, local=True, reset_less=True))
+        m.d.comb += source.clk.eq(self.source_clk)
         opened, discarding = Signal(name="opened"), Signal(name="discarding", init=1)
         m.d.sync += opened.eq(self.enable & ~discarding)
-        listening = _crossed(m, opened, "source", "listening")
+        listening = _crossed(m, opened, SOURCE_DOMAIN, "listening")
         confirmed = self._confirmation(m, opened)
         gave_up = elapsed(m, self._patience, ~opened, "gave_up") if self._patience else Const(0)
         m.d.comb += self.closed.eq(~opened & (confirmed | gave_up))
@@ -108,12 +112,12 @@ class Crossing(wiring.Component):
         m.submodules.storage = storage = Memory(
             shape=len(self.i.payload), depth=CROSSING_DEPTH, init=[], attrs={"ram_style": "distributed"}
         )
-        writer = storage.write_port(domain="source")
+        writer = storage.write_port(domain=SOURCE_DOMAIN)
         reader = storage.read_port(domain="comb")
-        write_address, written, _ = _pointer(m, "source", writer.en, "written")
+        write_address, written, _ = _pointer(m, SOURCE_DOMAIN, writer.en, "written")
         reading = Signal()
         read_address, read, read_next = _pointer(m, "sync", reading, "read")
-        read_seen = _crossed(m, read, "source", "read_seen")
+        read_seen = _crossed(m, read, SOURCE_DOMAIN, "read_seen")
         full = read_seen == written ^ 3 * CROSSING_DEPTH // 2
         # A clock that stopped may still bring a word or two when it restarts. Those belong to what comes next.
         visible = Signal.like(written, name="visible")
@@ -137,7 +141,7 @@ class Crossing(wiring.Component):
 
         lost = Signal()
         if self._drops:
-            m.d.source += lost.eq(listening & (lost | self.i.valid & full))
+            m.d[SOURCE_DOMAIN] += lost.eq(listening & (lost | self.i.valid & full))
             m.d.sync += self.overrun.eq(~discarding & (self.overrun | _crossed(m, lost, "sync", "lost_seen")))
         m.d.comb += [
             self.i.ready.eq(listening & ~full & ~lost),
@@ -166,7 +170,7 @@ class Crossing(wiring.Component):
     def _confirmation(self, m: Module, opened: Value) -> Signal:
         """High once the source's side has seen `opened` low, and its last word has become visible."""
         token, asked, confirmed = Signal(name="token", reset_less=True), Signal(name="asked"), Signal(name="confirmed")
-        echo = _crossed(m, _crossed(m, token, "source", "token_seen", _ECHO_STAGES), "sync", "echo", _ECHO_STAGES)
+        echo = _crossed(m, _crossed(m, token, SOURCE_DOMAIN, "token_seen", _ECHO_STAGES), "sync", "echo", _ECHO_STAGES)
         with m.If(opened):
             m.d.sync += [asked.eq(0), confirmed.eq(0)]
         with m.Elif(echo == token):

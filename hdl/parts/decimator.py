@@ -1,15 +1,19 @@
 """Every Kth sample of each channel."""
 
 from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.part import Part
 from qrex.plan.parts import DecimatorPlan
 
 
-class Decimator(wiring.Component):
-    """Latency: 0. An output word leaves with the input word that brings its last sample."""
+class Decimator(Part):
+    """The decimator, which keeps every Kth sample of each channel.
+
+    An output word leaves with the input word that brings its last sample. Latency: 0.
+    """
 
     def __init__(self, plan: DecimatorPlan) -> None:
         self._plan = plan
@@ -20,7 +24,7 @@ class Decimator(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         phase, _ = cycle(m, plan.period, self.i.valid & self.i.ready, "phase")
         completing, frames = plan.places[-1][0], []

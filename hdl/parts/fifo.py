@@ -5,11 +5,12 @@ may be on its way. Its storage comes in slices with pointers of their own, so th
 """
 
 from amaranth.hdl import Assert, Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import after_reset, shifted_on
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.parts import FifoPlan
@@ -24,6 +25,8 @@ def fill_level(m: Module, depth: int, push: Value, pop: Value) -> Signal:
 
 
 class _Slice(Preserved):
+    """Some bits of every word of a FIFO, with their own pair of pointers."""
+
     def __init__(self, width: int, depth: int, banks: int) -> None:
         self.module_name = f"fifo{depth}x{width}"
         self._depth, self._banks = depth, banks
@@ -67,8 +70,11 @@ class _Slice(Preserved):
         return m
 
 
-class Fifo(wiring.Component):
-    """Latency: 2. Throughput: a word a clock."""
+class Fifo(Part):
+    """A FIFO that shows room only while it could still take every word that may be on its way.
+
+    Latency: 2. Throughput: a word a clock.
+    """
 
     def __init__(self, plan: FifoPlan) -> None:
         self._plan = plan
@@ -83,7 +89,7 @@ class Fifo(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         plan = self._plan
         pushed = delay_flags(m, self.push, 1, "pushed")

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import after_reset, cycle
 from qrex.hdl.parts.fifo import Fifo
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, named, register
 from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.parts.shifters import shift_left, window
@@ -16,7 +17,10 @@ from qrex.plan.parts import GearboxPlan, PackedOutputPlan, PackerPlan
 
 
 class _Tally(Preserved):
-    """Counts how full a packer's word is. It is a module of its own, so that its slow adders set no pace for others."""
+    """The count of how full a packer's word is.
+
+    It is a preserved module, so that the mapper does not let the logic around it grow as slow as its adders.
+    """
 
     def __init__(self, plan: PackerPlan) -> None:
         self.module_name = f"tally{plan.in_width}_{plan.out_width}_{plan.unit}_{plan.frame}"
@@ -65,10 +69,11 @@ class _Tally(Preserved):
         return m
 
 
-class Packer(wiring.Component):
-    """Joins short words into longer ones. Throughput: a word in every clock.
+class Packer(Part):
+    """A packer, which joins short words into longer ones.
 
     The last word of a frame may be short, though no shorter than an input word. With frames, `length` is unused.
+    Throughput: a word in every clock.
     """
 
     def __init__(self, plan: PackerPlan) -> None:
@@ -85,7 +90,7 @@ class Packer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         width, unit = self._plan.out_width, self._plan.unit
         valid, admitted = delay_flags(m, Cat(self.i.valid, self.i.admitted), 1, "flags")
@@ -120,8 +125,8 @@ class Packer(wiring.Component):
         return m
 
 
-class PackedOutput(wiring.Component):
-    """Words of varying length in, a stream of whole words out."""
+class PackedOutput(Part):
+    """A packer and a FIFO, which make a stream of whole words out of words of varying length."""
 
     def __init__(self, plan: PackedOutputPlan) -> None:
         self._plan = plan
@@ -135,7 +140,7 @@ class PackedOutput(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.fifo = fifo = Fifo(self._plan.fifo)
         data, valid = self.data, self.valid
@@ -148,8 +153,11 @@ class PackedOutput(wiring.Component):
         return m
 
 
-class Gearbox(wiring.Component):
-    """A stream at another width. Throughput: an input word every ⌈`in_width` / `out_width`⌉ clocks."""
+class Gearbox(Part):
+    """A gearbox, which gives the bits of a stream in words of another width.
+
+    Throughput: an input word every ⌈`in_width` / `out_width`⌉ clocks.
+    """
 
     def __init__(self, plan: GearboxPlan) -> None:
         self._plan = plan
@@ -160,7 +168,7 @@ class Gearbox(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         plan, unit = self._plan, self._plan.output.unit
         m.submodules.packed = output = PackedOutput(plan.output)

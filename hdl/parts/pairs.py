@@ -1,6 +1,7 @@
 """Functions that share a LUT. Synthesis gives each a LUT of its own, so pairs are made here.
 
-The Verilog has AMD's cells for synthesis alone. A simulator gets plain logic, and so needs no models of them.
+The Verilog has AMD's cells where the macro SYNTHESIS is defined. Elsewhere it has plain logic, so that a user's
+simulator needs no models of them.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from amaranth.hdl import Cat, Const, Elaboratable, Instance, Module, Mux, Signal
 
 from qrex.devices.family import PAIR_INPUTS, Family
 from qrex.hdl.parts.pipeline import named, resize, xor_all
-from qrex.hdl.parts.preserved import Library
+from qrex.hdl.parts.platforms import Exporter, has_cells
 from qrex.templating import render
 
 
@@ -33,15 +34,18 @@ class Xor:
 
 
 class _Luts(Elaboratable):
-    """A module from `templates/`, on a platform that takes Verilog. Elsewhere, each output is simply its value."""
+    """A module from `templates/`, on a platform that has AMD's cells. Elsewhere, each output is simply its value."""
 
-    def __init__(self, kind: str, inputs: dict[str, Value], outputs: dict[str, Value], **parameters: int) -> None:
+    def __init__(
+        self, kind: str, family: Family, inputs: dict[str, Value], outputs: dict[str, Value], **parameters: int
+    ) -> None:
         self._kind, self._inputs, self._values, self._parameters = kind, inputs, outputs, parameters
+        self._family = family
         self.outputs = {name: Signal(parameters["WIDTH"], name=name) for name in outputs}
 
     def elaborate(self, platform: object) -> Module | Instance:
-        if hasattr(platform, "add_file"):
-            module = f"{platform.prefix if isinstance(platform, Library) else 'qrex'}__{self._kind}"
+        if has_cells(platform, self._family) and hasattr(platform, "add_file"):
+            module = f"{platform.prefix if isinstance(platform, Exporter) else 'qrex'}__{self._kind}"
             platform.add_file(f"{module}.v", render(("qrex.hdl.parts",), f"{self._kind}.v", module=module))
             groups = {"p": self._parameters, "i": self._inputs, "o": self.outputs}
             pins = ((kind, name, value) for kind, group in groups.items() for name, value in group.items())
@@ -55,12 +59,12 @@ def _numbered(terms: Sequence[Value], count: int, width: int) -> dict[str, Value
     return {f"i{at}": resize(terms[at] if terms[at:] else Const(0), width) for at in range(count)}
 
 
-def _pair(m: Module, first: Xor, second: Xor) -> list[Signal]:
+def _pair(m: Module, first: Xor, second: Xor, family: Family) -> list[Signal]:
     width = min(first.width, second.width)
     terms = list({id(term): term for term in (*first.terms, *second.terms)}.values())
     masks = [sum(1 << at for at, term in enumerate(terms) if id(term) in xor.inputs) for xor in (first, second)]
     inputs, outputs = _numbered(terms, PAIR_INPUTS, width), {"first": first.plain(), "second": second.plain()}
-    m.submodules += (luts := _Luts("xor_pair", inputs, outputs, WIDTH=width, FIRST=masks[0], SECOND=masks[1]))
+    m.submodules += (luts := _Luts("xor_pair", family, inputs, outputs, WIDTH=width, FIRST=masks[0], SECOND=masks[1]))
     return list(luts.outputs.values())
 
 
@@ -78,10 +82,10 @@ def paired_xors(m: Module, xors: Sequence[Xor], family: Family, *, period: int =
         if partners := [other for other in waiting if len(inputs | other.inputs) <= PAIR_INPUTS]:
             # The largest, since small ones find a partner more easily.
             waiting.remove(other := partners[-1])
-            for each, value in zip((xor, other), _pair(m, xor, other), strict=True):
+            for each, value in zip((xor, other), _pair(m, xor, other, family), strict=True):
                 found[each] = _completed(m, value, each)
         elif 2 * len(inputs) <= PAIR_INPUTS and (half := xor.width // (2 * period) * period):
-            found[xor] = _completed(m, Cat(_pair(m, xor.part(0, half), xor.part(half, 2 * half))), xor)
+            found[xor] = _completed(m, Cat(_pair(m, xor.part(0, half), xor.part(half, 2 * half), family)), xor)
         elif dense:
             found[xor] = xor_in_one_lut(m, [term[: xor.width] for term in xor.terms], family)
     return [found[xor] for xor in xors]
@@ -98,7 +102,7 @@ def xor_in_one_lut(m: Module, terms: Sequence[Value], family: Family) -> Value:
     if not family.pairs or len(terms) < family.lut_inputs - 1:
         return named(m, total, "total")
     inputs = _numbered(terms, family.lut_inputs, width)
-    m.submodules += (luts := _Luts("xor_six", inputs, {"o": total}, WIDTH=width))
+    m.submodules += (luts := _Luts("xor_six", family, inputs, {"o": total}, WIDTH=width))
     return luts.outputs["o"]
 
 
@@ -109,5 +113,5 @@ def paired_mux(m: Module, select: Value, low: Value, high: Value, family: Family
     if not family.pairs or width <= 0:
         return plain
     inputs = {"select": select, **_numbered([low[start:], high[start:]], 2, width)}
-    m.submodules += (luts := _Luts("mux_pair", inputs, {"o": plain[start:]}, WIDTH=width))
+    m.submodules += (luts := _Luts("mux_pair", family, inputs, {"o": plain[start:]}, WIDTH=width))
     return Cat(plain[:start], luts.outputs["o"], plain[start + width :])

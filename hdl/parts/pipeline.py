@@ -11,7 +11,8 @@ from amaranth.lib.wiring import Out
 
 from qrex.design.seeds import SEED_WORD
 from qrex.devices.family import Family
-from qrex.hdl.parts.preserved import PRESERVE, SIMULATOR, Copy
+from qrex.hdl.parts.platforms import is_simulator
+from qrex.hdl.parts.preserved import PRESERVE, Copy, ResetCopy
 from qrex.plan.splits import xor_rounds
 
 #: A vector to be summed. `None` is zero, and costs nothing.
@@ -86,14 +87,26 @@ def spread(m: Module, control: Value, width: int, family: Family) -> list[tuple[
     """Parts of a `width`-bit vector, each with its own copy of `control`, one clock late."""
     if width <= family.fanout:
         return [(slice(0, width), register(m, control, "control", plain=True))]
-    return [
-        (slice(start, min(start + family.fanout, width)), copy(m, control)) for start in range(0, width, family.fanout)
-    ]
+    return [(part, copy(m, control)) for part in _fanout_parts(width, family)]
+
+
+def spread_reset(m: Module, width: int, family: Family) -> list[tuple[slice, Signal]]:
+    """Parts of a `width`-bit vector, each with its own flag that is high in the clock after a reset.
+
+    The core never reads `ResetSignal`: a user's clock domain may have none, and `ResetInserter` does not change it.
+    """
+    parts = [(part, ResetCopy()) for part in _fanout_parts(width, family)]
+    m.submodules += [flag for _, flag in parts]
+    return [(part, flag.o) for part, flag in parts]
+
+
+def _fanout_parts(width: int, family: Family) -> list[slice]:
+    return [slice(start, min(start + family.fanout, width)) for start in range(0, width, family.fanout)]
 
 
 def with_ones(value: Value, ones: Value, platform: object) -> Value:
     """`value` OR `ones`, repeated to its length. Before a register this takes no LUT, as it becomes the set pin."""
-    if platform == SIMULATOR:
+    if is_simulator(platform):
         # It takes as long for a bit as for a whole vector.
         return value | ones.replicate(len(value) // len(ones))
     return Cat(Mux(ones[at % len(ones)], Const(1), bit) for at, bit in enumerate(value))

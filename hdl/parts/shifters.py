@@ -11,7 +11,10 @@ from qrex.plan.parts import tree_latency
 
 
 class _FourWay(Preserved):
-    """Four-way multiplexers, as a module of their own. Otherwise Yosys cuts them in two, which takes more LUTs."""
+    """A row of four-way multiplexers, one LUT for each bit.
+
+    It is a preserved module, because Yosys would otherwise cut each multiplexer in two, which takes more LUTs.
+    """
 
     def __init__(self, width: int) -> None:
         self.module_name = f"four_way{width}"

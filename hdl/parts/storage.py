@@ -12,7 +12,10 @@ _BANKS_PER_COPY = 4
 
 
 class _Storage(Preserved):
-    """The RAM is a module of its own, since Yosys lets all logic in a module grow as slow as its slowest path."""
+    """A RAM with one write port, one read port and a registered output.
+
+    It is a preserved module, since Yosys lets all logic in a module grow as slow as its slowest path.
+    """
 
     def __init__(self, plan: StoragePlan) -> None:
         self.module_name = f"ram{plan.depth}x{plan.width}" + "_unset" * (not plan.zeroed)

@@ -7,13 +7,17 @@ from amaranth.lib.wiring import In, Out
 from qrex.hdl.parts.counters import after_reset, cycle, ramp
 from qrex.hdl.parts.fifo import fill_level
 from qrex.hdl.parts.packer import PackedOutput
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Term, delay_flags, register, resize, sum_terms
 from qrex.hdl.parts.storage import stored
 from qrex.plan.parts import StorePlan
 
 
-class Store(wiring.Component):
-    """Throughput: a product every `plan.pieces` clocks."""
+class Store(Part):
+    """A FIFO that cuts each product into output words first, and keeps those in a narrow RAM.
+
+    Throughput: a product every `plan.pieces` clocks.
+    """
 
     def __init__(self, plan: StorePlan) -> None:
         self._plan = plan
@@ -28,7 +32,7 @@ class Store(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         width, unit, bits = plan.out_width, plan.output.unit, (plan.storage.depth - 1).bit_length()
         m.submodules.packed = output = PackedOutput(plan.output)

@@ -5,21 +5,21 @@ A long block is cut into parts. In each step the ring reads the next `turn` colu
 
 from itertools import groupby
 
-from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, ResetSignal, Signal, Value, signed
-from amaranth.lib import wiring
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value, signed
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import after_reset, cycle, ramp
-from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register, spread
+from qrex.hdl.parts.part import Part
+from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register, spread, spread_reset
 from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.parts.shifters import window
 from qrex.hdl.parts.storage import stored
 from qrex.model.exact import ceil_div
-from qrex.plan.ring import Part, RingPlan
+from qrex.plan.ring import BlockPart, RingPlan
 
 
 class _Walk(Preserved):
-    """A counter that adds `stride` in each clock, modulo `length`."""
+    """A counter that adds a fixed stride in each clock, modulo a length."""
 
     def __init__(self, start: int, stride: int, length: int) -> None:
         self.module_name = f"walk{length}_{stride}_{start}"
@@ -56,8 +56,11 @@ def idle_unless(m: Module, ticks: Value, clocks: range, name: str) -> Signal:
     return idle
 
 
-class BlockBuffer(wiring.Component):
-    """Step t of an admitted block comes `plan.fetch_clocks` + t clocks after its last slice. Otherwise all is zero."""
+class BlockBuffer(Part):
+    """The ring's input buffer, which collects a whole block and then gives out its columns step by step.
+
+    Step t of an admitted block comes `plan.fetch_clocks` + t clocks after its last slice. Otherwise all is zero.
+    """
 
     def __init__(self, plan: RingPlan) -> None:
         self._plan = plan
@@ -70,7 +73,7 @@ class BlockBuffer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, place, plan = Module(), Module(), self._plan
         m.submodules.place = ResetInserter(self.flush)(place)
         slices = ceil_div(plan.shape.columns, plan.slice_width)
@@ -82,7 +85,7 @@ class BlockBuffer(wiring.Component):
         m.d.sync += bank.eq(bank ^ whole)
         read_bank = register(m, ~bank, "read_bank")
         # The reset comes a clock late, through copies, which spares it a long net.
-        for span, stale in spread(m, ResetSignal(), len(later), plan.family):
+        for span, stale in spread_reset(m, len(later), plan.family):
             m.d.sync += later[span].eq(Mux(stale, 0, self.ticks[span]))
 
         word = Signal(plan.buffer.width, reset_less=True)
@@ -111,7 +114,7 @@ class BlockBuffer(wiring.Component):
         m.d.comb += self.parts.eq(Cat(turns))
         return m
 
-    def _place_of(self, m: Module, part: Part, bits: int) -> tuple[Value, Value]:
+    def _place_of(self, m: Module, part: BlockPart, bits: int) -> tuple[Value, Value]:
         """Where a part's next columns are: the address of a stored word, and their position in that word.
 
         The position is delayed to come one clock before the word leaves the RAM, as `window` needs.
@@ -125,7 +128,7 @@ class BlockBuffer(wiring.Component):
             position, wraps = delay(m, walk.position, plan.buffer.clocks - 1, "position"), walk.wraps
         return ramp(m, bits, restart=restart, step=wraps, start=word), position
 
-    def _masked(self, m: Module, turn: Value, part: Part) -> Value:
+    def _masked(self, m: Module, turn: Value, part: BlockPart) -> Value:
         plan = self._plan
 
         def steps_of(bit: int) -> range:

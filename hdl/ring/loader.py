@@ -3,21 +3,22 @@
 from functools import partial
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.seeds import SEED_WORD
 from qrex.devices.family import Family
 from qrex.hdl.lanes.seed_side import TableEntries
 from qrex.hdl.parts.counters import after_reset, cycle, ramp
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import SeedWords, delay, delay_flags, recent, register
+from qrex.hdl.parts.platforms import PRELOADED
 from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.parts.storage import stored
 from qrex.plan.ring_loader import LoaderPlan
 
 
 class _Masks(Preserved):
-    """A ROM that steps through the leaves. A leaf's mask picks the seed bits whose XOR is that leaf's seed."""
+    """A ROM that gives each leaf's mask, which picks the seed bits whose XOR is that leaf's seed."""
 
     module_name = "leaf_masks"
 
@@ -53,10 +54,11 @@ class _Masks(Preserved):
         return m
 
 
-class RingLoader(wiring.Component):
-    """Writes one entry of one leaf's tables in each pass over the seed.
+class RingLoader(Part):
+    """The loader that keeps the seed in RAM, and fills the ring's tables from it.
 
-    For a write, `bank` comes first, `address` a clock later, and `select` with `line` a clock after that.
+    It writes one entry of one leaf's tables in each pass over the seed. For a write, `bank` comes first, `address` a
+    clock later, and `select` with `line` a clock after that.
     """
 
     def __init__(self, plan: LoaderPlan) -> None:
@@ -73,8 +75,10 @@ class RingLoader(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m, plan, entries = Module(), self._plan, self._entries
+        if platform == PRELOADED:
+            return m
         running = Signal()
         bank = Signal()
         # What is long or wide is reset a clock late, which spares the reset many loads. No filling starts so soon.

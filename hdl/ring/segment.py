@@ -14,12 +14,15 @@ from qrex.plan.splits import xor_rounds
 
 
 class Segment(Preserved):
-    """Adds a step `plan.summing_clocks` after its `addresses`. Tables are written at those same addresses."""
+    """A segment of the ring: the sums of some rows, and the tables that add to them.
+
+    It adds a step `plan.summing_clocks` after that step's `addresses`. Its tables are written at those same addresses.
+    """
 
     initial_memory = False
 
     def __init__(self, plan: RingPlan, cells: int) -> None:
-        self._plan, self._lane = plan, plan.lane(cells)
+        self.plan, self._lane = plan, plan.lane(cells)
         self.module_name = f"segment{cells}"
         lane = self._lane
         #: The bits of the loader's line that it needs for each part.
@@ -39,7 +42,7 @@ class Segment(Preserved):
         )
 
     def build(self, platform: object) -> Module:
-        m, plan, lane = Module(), self._plan, self._lane
+        m, plan, lane = Module(), self.plan, self._lane
         phases = undo_splits(m, lane, self._leaf_terms(m, platform))
         bits: dict[int, Value] = {}
         for key, terms in add_up(m, lane, phases, xor_rounds(*plan.last_sum, plan.family.lut_inputs), "step").items():
@@ -59,7 +62,7 @@ class Segment(Preserved):
         return m
 
     def _leaf_terms(self, m: Module, platform: object) -> Phases:
-        plan, lane = self._plan, self._lane
+        plan, lane = self.plan, self._lane
         turn = plan.turn // plan.stride
         bands = [range(at, min(at + turn, lane.leaf_rows)) for at in range(0, lane.leaf_rows, turn)]
         leaves_per_bank = max(1, 2 * plan.family.fanout // (lane.leaf_terms * turn))
@@ -72,10 +75,12 @@ class Segment(Preserved):
                 windows = copy(m, self.windows)
             x, tables = self.addresses.word_select(index, lane.leaf_columns), []
             for column in range(0, len(x), lane.group):
-                data = windows.word_select(column // turn, self.window_bits)[column % turn :]
+                part, at = divmod(column, turn)
+                data = windows.word_select(part, self.window_bits)[at:]
                 for bank, band in zip(banks, bands, strict=True):
                     address = Cat(x[column : column + lane.group], bank)
-                    tables.append(Table(address, self.select[index], data[band.start : band.stop]))
+                    first = part * plan.steps * turn + at + band.start
+                    tables.append(Table(index, first, address, self.select[index], data[band.start : band.stop]))
             # The ring's loader takes a whole pass for each write, so leaves cannot share a cell.
             read = read_tables(m, tables, lane, f"leaf{index}", platform=platform)
             found[leaf.key] = [Cat(read[at : at + len(bands)]) for at in range(0, len(read), len(bands))]

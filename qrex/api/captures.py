@@ -24,7 +24,7 @@ from qrex.formats.options import CaptureOptions
 from qrex.formats.pipe import LivePipe
 from qrex.formats.reader import Reader
 from qrex.formats.volts import VoltScale
-from qrex.model.bits import Bits
+from qrex.model.bits import Bits, from_samples, join
 from qrex.model.sample_loops import SampleLoops
 
 _SYSTEM_S_OWN = ("/dev/random", "/dev/urandom")
@@ -216,3 +216,8 @@ CodesLike = ArrayLike | Iterator[ArrayLike] | Capture
 
 def as_capture(codes: CodesLike, name: str = "the capture") -> Capture:
     return codes if isinstance(codes, Capture) else ArrayCapture(codes, name)
+
+
+def bits_of(codes: CodesLike, design: Design) -> Bits:
+    """All of the codes as the core's stream of bits, before any decimation."""
+    return join(from_samples(piece, design.sample_bits) for piece in as_capture(codes).codes(vars(design)))

@@ -14,7 +14,7 @@ from qrex.messages import step
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.toolchain import yowasp
 from qrex.toolchain.export import Export, export
-from qrex.toolchain.folder import write_folder
+from qrex.toolchain.folder import write_design
 from qrex.toolchain.synthesis import synthesize
 
 
@@ -26,7 +26,7 @@ def generate(design: Design, folder: PathLike) -> Result:
     design = settled(design)
     check_directory(Path(folder))
     core = exported(design)
-    write_folder(Path(folder), core.files, {"design": design.origin.file})
+    write_design(Path(folder), core.files, {"design": design.origin.file})
     written = ("Written", f"{Path(folder)}: {', '.join(core.files)}")
     return Result(core.manifest, [*describe(check_buildable(design)).table, written])
 

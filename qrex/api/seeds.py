@@ -4,6 +4,7 @@ from qrex.api.designs import settled
 from qrex.design import claims
 from qrex.design.design import Design
 from qrex.design.seeds import fresh_seed, public_seed, seed_bits
+from qrex.errors import QrexError
 from qrex.messages import notice
 from qrex.model.bits import Bits, pack_padded
 
@@ -18,6 +19,14 @@ def known_seed(design: Design, seed: bytes | None) -> Bits | None:
     if (seed := design.fixed_seed if seed is None else seed) is None:
         return None
     claims.check_seed(design, bits := seed_bits(seed, design.seed_bits))
+    return bits
+
+
+def unchecked_seed(design: Design, seed: bytes) -> Bits:
+    """For a model or a testbench, where a seed need not look random. A built-in one cannot be replaced."""
+    bits = seed_bits(seed, design.seed_bits)
+    if design.fixed_seed and (bits != seed_bits(design.fixed_seed, design.seed_bits)).any():
+        raise QrexError("this design has another seed built in; give design.fixed_seed as the seed")
     return bits
 
 

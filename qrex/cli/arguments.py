@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
+from qrex.design.claims import PRESETS
 from qrex.design.fields import OPTIONS, flag_of
 from qrex.design.seeds import SEED_ORDERS
 from qrex.errors import QrexError
@@ -115,7 +116,11 @@ def _design_options(parser: _Parser, listed: Sequence[str]) -> None:
     """Every command takes every design option. Its help lists those in `listed`."""
     group = parser.add_argument_group("design", "Flags override --design. --help-all lists the other design options.")
     group.add_argument("--design", type=Path, metavar="FILE", help="a design file, such as `generate` writes")
-    group.add_argument("--preset", choices=["paper"], help="declare the paper's ideal source: 10.74 bits in 16")
+    group.add_argument(
+        "--preset",
+        choices=PRESETS,
+        help="declare the paper's ideal source, 10.74 bits in 16; paper-array also picks its plain XOR/AND arrays",
+    )
     parser.unlisted = {}
     groups: dict[str, Any] = {}
     for option in DESIGN_FIELDS:

@@ -21,14 +21,14 @@ from qrex.cli.inputs import design_and_seed, optional_capture
 from qrex.cli.outputs import bit_sink, check_output_file, inputs_of
 from qrex.design import claims
 from qrex.errors import CheckFailed, QrexError
-from qrex.files import check_directory
+from qrex.files import check_directory, protect_inputs, write_files
 from qrex.messages import notice, step
 from qrex.model.bits import pack
 from qrex.model.golden import BlockExtractor
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.sim.harness import input_for
 from qrex.toolchain import yowasp
-from qrex.toolchain.folder import write_folder
+from qrex.toolchain.folder import write_design
 
 
 def bitstream(args: Namespace) -> Result:
@@ -45,9 +45,10 @@ def bitstream(args: Namespace) -> Result:
         yowasp.require(router)
     with step("writing the board's project"):
         files = project.project_files(board, top, design)
-    write_folder(args.output, files, dict(inputs_of(args)))
+    write_design(args.output, files, dict(inputs_of(args)))
     # An older bitstream would pass for this design's if the build stopped short.
     bit_file = args.output / f"{project.top_name(design)}.bit"
+    protect_inputs(inputs_of(args), bit_file)
     bit_file.unlink(missing_ok=True)
 
     result = describe(architecture)
@@ -59,7 +60,7 @@ def bitstream(args: Namespace) -> Result:
         result.figures |= figures
         result.table += routing_rows(figures) if figures["fits"] else []
         if bits:
-            write_folder(args.output, {bit_file.name: bits}, dict(inputs_of(args)))
+            write_files(args.output, {bit_file.name: bits})
         else:
             reason = (
                 f"it runs out of {' and '.join(figures['shortages'])}"

@@ -20,7 +20,7 @@ from qrex.model.bits import pack_padded
 
 def design_flags(args: Namespace) -> dict[str, Any]:
     given = {field.name: value for field in DESIGN_FIELDS if (value := getattr(args, field.name)) is not None}
-    return claims.with_the_paper_s_source(given) if args.preset else given
+    return claims.with_preset(args.preset, given) if args.preset else given
 
 
 def stored_options(args: Namespace) -> dict[str, Any]:

@@ -63,8 +63,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stack.enter_context(process.prepared())
             stack.enter_context(printing_messages())
             from qrex.cli.arguments import parser
+            from qrex.scratch import remove_abandoned
 
             args = parser().parse_args(argv)
+            remove_abandoned()
             if own_process and args.command in _WRITING_BITS and args.output:
                 args.output = process.reserve_for_bits(args.output)
             piped = str(getattr(args, "output", "")) == "-"

@@ -18,6 +18,8 @@ from qrex.model.exact import log2, to_text
 AnyDesign = TypeVar("AnyDesign", bound=Options)
 
 PAPER_SOURCE = {"sample_bits": 16, "min_entropy": "10.74"}
+#: What each preset sets besides the paper's source.
+PRESETS: dict[str, dict[str, Any]] = {"paper": {}, "paper-array": {"engine": "array", "splits": 0}}
 ASSUMED_SOURCES = {"paper": "the paper's ideal ADC", "simulated": "the simulated source"}
 #: The seed is looked for in so much of a capture's start.
 SEARCHED_BYTES = 1 << 22
@@ -39,6 +41,11 @@ def with_the_paper_s_source(given: Mapping[str, Any]) -> dict[str, Any]:
     if "min_entropy" not in given and (bits := read_option(given, "sample_bits")) != PAPER_SOURCE["sample_bits"]:
         raise QrexError(f"the paper's min-entropy is for 16-bit samples, not {bits}-bit ones; give --min-entropy")
     return {**PAPER_SOURCE, **given}
+
+
+def with_preset(preset: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are `given` override the preset's."""
+    return {**PRESETS[preset], **with_the_paper_s_source(given)}
 
 
 def declared(options: dict[str, Any], file: str | None, *, own_data: bool) -> dict[str, Any]:

@@ -54,8 +54,13 @@ class Design(Options):
 
     @classmethod
     def paper(cls, **changes: Any) -> Self:
-        """The paper's design. Its min-entropy of 10.74 describes an ideal ADC, not yours."""
-        return cls(**claims.with_the_paper_s_source(changes))
+        """The paper's source on qrex's tables. Its min-entropy of 10.74 describes an ideal ADC, not yours."""
+        return cls(**claims.with_preset("paper", changes))
+
+    @classmethod
+    def paper_array(cls, **changes: Any) -> Self:
+        """The same source and matrix on the paper's own hardware: an AND and an XOR for each cell of the matrix."""
+        return cls(**claims.with_preset("paper-array", changes))
 
     def replace(self, **changes: Any) -> Self:
         """As flags change a design file. A min-entropy does not carry over to other samples; give a new one too."""

@@ -37,6 +37,4 @@ def in_slots(design: Design, samples: Bits) -> Bits:
     layout = design.layout
     if not layout.padded:
         return samples
-    slots = public_bits("padding", layout.with_padding(len(samples))).reshape(-1, layout.slot_bits).copy()
-    slots[:, layout.sample_slices(layout.slot_bits)[0]] = samples.reshape(-1, layout.sample_bits)
-    return slots.ravel()
+    return layout.in_slots(samples, public_bits("padding", layout.with_padding(len(samples))))

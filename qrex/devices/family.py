@@ -70,6 +70,10 @@ class Family:
     table_ports: int = 0
     #: Whether it has AMD's LUT6_2, which makes two functions in one LUT.
     pairs: bool = False
+    #: The families of Amaranth's platforms that have these cells.
+    cell_platforms: tuple[str, ...] = ()
+    #: Whether its registers are sure to start at their initial values.
+    power_up_values: bool = True
     #: Fitted to `shared_sums` on random seeds: a column of r rows makes r^0.8 / `fixed_sum_rows` shared sums,
     #: and leaves about `fixed_row_terms` terms in each row.
     fixed_sum_rows: float

@@ -6,7 +6,15 @@ from qrex.devices.family import Device
 from qrex.devices.xc7 import XC7, XC7_DEVICES
 
 GENERIC = replace(
-    XC7, name="generic", table_cell=None, table_ports=0, pairs=False, constraints="sdc", clock_buffer=None
+    XC7,
+    name="generic",
+    table_cell=None,
+    table_ports=0,
+    pairs=False,
+    cell_platforms=(),
+    power_up_values=False,
+    constraints="sdc",
+    clock_buffer=None,
 )
 
 GENERIC_DEVICES = (Device("generic", GENERIC, "generic", XC7_DEVICES[0].capacity),)

@@ -13,6 +13,7 @@ ULTRASCALE = replace(
     lutram_sites=8,
     table_cell="RAM32M16",
     table_ports=8,
+    cell_platforms=("ultrascale", "ultrascaleplus"),
     synthesis=XC7.synthesis.replace("xc7", "xcu"),
     cells=replace(
         XC7.cells,

@@ -19,6 +19,7 @@ XC7 = Family(
     table_cell="RAM32M",
     table_ports=4,
     pairs=True,
+    cell_platforms=("series7", "ultrascale", "ultrascaleplus"),
     fixed_sum_rows=31,
     fixed_row_terms=0.185,
     synthesis="synth_xilinx -family xc7 -flatten -nowidelut -nodsp -noiopad -noclkbuf",

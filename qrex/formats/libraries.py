@@ -15,6 +15,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import BinaryIO, cast
 
 import numpy as np
@@ -34,6 +35,14 @@ def _is_hdf5(head: bytes) -> bool:
     return any(head.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
 
 
+def _import_path() -> list[str]:
+    """This process's, without the working folder, where a user's own files could pass for libraries."""
+    here = os.path.realpath(os.curdir)
+    holds_qrex = os.path.realpath(Path(__file__).parents[2]) == here
+    others = [path for path in sys.path if os.path.realpath(path) != here]
+    return others + [here] * holds_qrex
+
+
 def _open(kind: str, source: Source, layout: Layout, stack: ExitStack) -> Record:
     kind = "hdf5" if kind == "matlab" and _is_hdf5(source.head) else kind
     package = LIBRARIES[kind].partition(".")[0]
@@ -46,7 +55,7 @@ def _open(kind: str, source: Source, layout: Layout, stack: ExitStack) -> Record
         stdin=stack.enter_context(source.whole_file()),
         stdout=subprocess.PIPE,
         stderr=complaints,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(_import_path())},
     )
     stack.enter_context(worker)
     stack.callback(worker.kill)

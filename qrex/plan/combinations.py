@@ -105,6 +105,11 @@ def _bus_cautions(architecture: Architecture) -> list[str]:
             "the source's clock is nominally as fast as the core's. If the two run freely they drift, and `overrun` "
             "stops the core until reset; raise --clock-mhz, or take both from one oscillator"
         )
+    if design.input_clock_mhz and not architecture.family.power_up_values:
+        found.append(
+            "a core with two clocks needs its registers to start at their power-up values, since the clock crossing "
+            "is never reset. Check that your FPGA and its tools keep Verilog's initial values; an ASIC has none"
+        )
     if design.layout.padded and not design.slot_align:
         found.append(
             f"each sample is taken to be the lowest {design.sample_bits} bits of its slot. If it is the top ones, as "

@@ -7,7 +7,7 @@ from math import ceil
 from qrex.design.design import Design
 from qrex.errors import QrexError
 from qrex.model.bits import narrowest_word
-from qrex.plan.architecture import MAX_HARDWARE_COLUMNS
+from qrex.plan.architecture import MAX_HARDWARE_COLUMNS, Architecture
 from qrex.plan.datapaths.catalog import architecture_of, block_area
 
 _DMA_WIDTHS = (8, 16, 32, 64, 128, 256, 512, 1024)
@@ -89,6 +89,21 @@ def fit(design: Design) -> Design:
     """
     design = _with_block(_with_bus(_for_dma(design)))
     return design.replace(lanes=architecture_of(design).lanes) if design.lanes == "max" else design
+
+
+def unfitted_caution(design: Design) -> str | None:
+    """What to tell someone who builds a core from `design` as it stands, if `generate` would build another."""
+
+    def outline(built: Architecture) -> str:
+        return f"{built.design.sizes.first} with {built.port_bits:,} bits in and {built.out_width:,} out"
+
+    try:
+        fitted = outline(architecture_of(fit(design)))
+    except QrexError as error:
+        return f"`generate` would not build this design, since qrex.fit refuses it: {error}"
+    if fitted == (plain := outline(architecture_of(design))):
+        return None
+    return f"this core is {plain}, and `generate` would build {fitted}; pass the design through qrex.fit first"
 
 
 def _with_block(design: Design) -> Design:

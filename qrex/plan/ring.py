@@ -27,7 +27,7 @@ _LEAST_SEGMENT_CELLS = 64
 
 
 @dataclass(frozen=True)
-class Part:
+class BlockPart:
     """In step t a part reads a turn's bits of the block from `start` + t·turn, and keeps those within `bits`."""
 
     start: int
@@ -63,17 +63,17 @@ class RingPlan:
         """The ring's length: enough for all rows, and for no sum to go round twice. A table gives rows in pairs."""
         return round_up(max(self.shape.rows, (self.steps - 1) * self.turn, self.turn), 2 * self.stride)
 
-    def _parts_of(self, bits: range) -> list[Part]:
+    def _parts_of(self, bits: range) -> list[BlockPart]:
         """Cuts `bits` into parts. Any padding goes in front, so that nothing is read from beyond the block's end."""
         end, length = round_up(bits.stop, self.unit), self.steps * self.turn
-        return [Part(start, bits) for start in range(end - length, bits.start - length, -length)][::-1]
+        return [BlockPart(start, bits) for start in range(end - length, bits.start - length, -length)][::-1]
 
     @property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[BlockPart]:
         return self._parts_of(range(self.shape.toeplitz_columns))
 
     @property
-    def tail_parts(self) -> list[Part]:
+    def tail_parts(self) -> list[BlockPart]:
         """The modified gadget's last columns, which are added to the sums as these pass."""
         return self._parts_of(range(self.shape.toeplitz_columns, self.shape.columns)) if self.shape.modified else []
 

@@ -1,7 +1,5 @@
 """Everything that `qrex generate` writes. The same design gives the same bytes."""
 
-import hashlib
-import json
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 from qrex.design import design_file
 from qrex.design.cautions import cautions
 from qrex.design.design import Design
-from qrex.hdl.axi import AxiCore
+from qrex.hdl.bus.axi import AxiCore
 from qrex.hdl.parts.crossing import crossing_paths
 from qrex.plan.architecture import Architecture
 from qrex.plan.combinations import core_cautions
@@ -17,10 +15,12 @@ from qrex.plan.registers import IDENTITY, MAP_VERSION, REGISTERS
 from qrex.plan.status import INTERRUPTS, status_ports
 from qrex.plan.summary import algorithm_figures, hardware_figures
 from qrex.templating import render
+from qrex.toolchain.folder import MANIFEST, digest, json_text
 from qrex.toolchain.interfaces import interface_attributes, interfaces_of, litex_wire
 from qrex.toolchain.ports import Port, ports_of
 from qrex.toolchain.vectors import testbench_vectors
 from qrex.toolchain.verilog import to_verilog
+from qrex.version import __version__
 
 MANIFEST_VERSION = 1
 _OUTSIDE_PERCENT = 25
@@ -67,6 +67,12 @@ def _noise_scales(architecture: Architecture) -> list[tuple[float, float]]:
     return [rule.power_scale(channel) for channel in range(rule.channels)] if rule else []
 
 
+def _budget_blocks(architecture: Architecture) -> int | None:
+    """The blocks that the core hashes under one seed. Lanes take them in whole beats."""
+    budget = architecture.design.sizes.budget
+    return budget and budget - budget % architecture.lanes
+
+
 def export(design: Design) -> Export:
     top = AxiCore(design)
     architecture, name, ports = top.core.architecture, design.name, ports_of(top)
@@ -81,7 +87,7 @@ def export(design: Design) -> Export:
         "format_version": MANIFEST_VERSION,
         "top": name,
         "files": [f"{name}.v"],
-        "sim_files": [f"{family.table_cell}.v"] if f"\n  {family.table_cell} " in logic else [],
+        "sim_files": [f"{family.table_cell}.v"] if family.table_cell in logic.instantiated else [],
         "testbench": f"{name}_tb.v",
         "constraints": list(constraints),
         "vivado_script": f"{name}.tcl" if vivado else None,
@@ -97,7 +103,9 @@ def export(design: Design) -> Export:
         "warnings": cautions(design) + core_cautions(architecture, built=True),
     }
     values: dict[str, Any] = {
+        "version": __version__,
         "design": design,
+        "budget_blocks": _budget_blocks(architecture),
         "name": name,
         "ports": ports,
         "manifest": manifest,
@@ -132,6 +140,6 @@ def export(design: Design) -> Export:
         wires = {port.name: litex_wire(port.name) for port in ports}
         files[f"{name}_litex.py"] = _render("litex.py.in", **values, wires=wires, status=status_ports(design))
         files |= {f"{name}_driver.{kind}": _render(f"driver.{kind}.in", **values) for kind in ("h", "c", "py")}
-    manifest["sha256"] = {file: hashlib.sha256(text.encode()).hexdigest() for file, text in files.items()}
-    files["manifest.json"] = json.dumps(manifest, indent=2) + "\n"
+    manifest["sha256"] = {file: digest(text) for file, text in files.items()}
+    files[MANIFEST] = json_text(manifest)
     return Export(design, files, manifest, ports)

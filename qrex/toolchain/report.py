@@ -11,6 +11,7 @@ from qrex.devices.area import RESOURCES
 from qrex.entropy.codes import centred_codes
 from qrex.entropy.homodyne.spectra import welch
 from qrex.model.bits import Bits, to_samples
+from qrex.plan.paper import beside_the_paper
 from qrex.plots import code_bins, data_url
 from qrex.templating import render
 
@@ -42,7 +43,14 @@ def _plots(codes: np.ndarray, unit: str, colour: str) -> str | None:
 
 
 def report(
-    design: Design, figures: dict[str, Any], *, source: str | None, raw: Bits, extracted: bytes, warnings: list[str]
+    design: Design,
+    figures: dict[str, Any],
+    *,
+    source: str | None,
+    raw: Bits,
+    extracted: bytes,
+    warnings: list[str],
+    checked: str,
 ) -> str:
     """`source` names the capture; `None` is the simulated source. No seed and no output bit is shown."""
     samples = to_samples(raw, design.sample_bits)[:: design.channels]
@@ -54,6 +62,8 @@ def report(
         figures=figures,
         source=source,
         warnings=warnings,
+        checked=checked,
+        paper=beside_the_paper(design, figures),
         design_text=design_file.dumps(design.replace(fixed_seed=None)),
         resources=[(label, figures[key], getattr(device.capacity, key)) for key, label in RESOURCES.items()],
         samples=len(samples),

@@ -1,13 +1,13 @@
 """Synthesis with Yosys, and where a family has an open router, placement and routing with nextpnr."""
 
 import json
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qrex.devices.family import Device, Family
 from qrex.files import write_files
+from qrex.scratch import scratch_folder
 from qrex.templating import render
 from qrex.toolchain import yowasp
 from qrex.toolchain.export import Export
@@ -77,8 +77,7 @@ def synthesize(export: Export, *, route_seeds: Sequence[int] = (), speed_grade: 
         sources[f"{top}.v"] = render(
             ("qrex.toolchain",), "route_harness.v", name=design.name, ports=export.ports, clocks=clocks
         )
-    with tempfile.TemporaryDirectory(prefix="qrex-") as scratch:
-        directory = Path(scratch)
+    with scratch_folder() as directory:
         write_files(directory, sources)
         figures = area_figures(run_yosys(directory, list(sources), top, device.family, design.name), device)
         if router and figures["fits"]:

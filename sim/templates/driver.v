@@ -1,6 +1,6 @@
 // Runs a stimulus (see stimulus.py) on the exported core, and logs what it sees on the ports.
 `timescale 1ns / 1ps
-module {{ name }}__driver;
+module {{ top }};
 {% include "under_test.v" %}
 
   localparam {% for op in ops %}{{ op.name }} = {{ op.value }}{{ ";" if loop.last else ", " }}{% endfor %}
@@ -51,7 +51,8 @@ module {{ name }}__driver;
       s_axis_tvalid <= 0;
       if (data_taken + data_took < data_allowed && data_dice % 100 >= stall[15:8]) begin
         for (piece = 0; piece < PIECES; piece = piece + 1) begin
-          scanned = $fscanf(data_file, "%h", piece_value);
+          // Release 5.006 of Verilator loses a file descriptor that nothing but $fscanf reads.
+          scanned = data_file == 0 ? 0 : $fscanf(data_file, "%h", piece_value);
           if (scanned != 1) $fatal(1, "data.hex is short");
           next_data[32 * piece +: 32] = piece_value;
         end

@@ -73,8 +73,8 @@ def test_the_self_test_serves_other_engines(options):
     "fault",
     [
         (Lane, "build", "self._recombine(m, terms)", "self._recombine(m, terms) | 1 << 12"),
-        (ParallelLanes, "elaborate", "self.i.admitted", "self.i.admitted & 0"),
-        (Gate, "elaborate", "allowed & ~self.exhausted", "allowed & ~admitting"),
+        (ParallelLanes, "build", "self.i.admitted", "self.i.admitted & 0"),
+        (Gate, "build", "allowed & ~self.exhausted", "allowed & ~admitting"),
     ],
     ids=["a stuck bit", "no output", "half the rate"],
 )

@@ -23,9 +23,9 @@ from scenarios import design_of
 
 from qrex import Core
 from qrex.devices.xc7 import XC7
-from qrex.hdl.axi import AxiCore
+from qrex.hdl.bus.axi import AxiCore
 from qrex.hdl.health.quarantine import Quarantine
-from qrex.hdl.parts.crossing import Crossing
+from qrex.hdl.parts.crossing import SOURCE_DOMAIN, Crossing
 from qrex.plan.parts import QuarantinePlan
 
 #: A block is one word of one sample.
@@ -81,7 +81,7 @@ def core_of(m, steady=False, **options):
     if core.design.input_clock_mhz:
         m.d.comb += core.raw_clk.eq(ClockSignal())
         ticks = ticks if steady else free(m, Signal())
-    m.submodules.core = EnableInserter({"source": ticks})(core)
+    m.submodules.core = EnableInserter({SOURCE_DOMAIN: ticks})(core)
     if core.design.health:
         free(m, core.clear_alarm)
     taken = free(m, core.raw.valid) & core.raw.ready & ticks
@@ -278,10 +278,12 @@ def nothing_crosses_twice(drops):
     def harness(m):
         core_ticks, source_ticks, reset = (free(m, Signal()) for _ in range(3))
         part = Crossing(1, drops=drops, patience=0 if drops else 3)
-        m.submodules.part = EnableInserter({"sync": core_ticks, "source": source_ticks})(ResetInserter(reset)(part))
+        m.submodules.part = EnableInserter({"sync": core_ticks, SOURCE_DOMAIN: source_ticks})(
+            ResetInserter(reset)(part)
+        )
         for port in (part.i.valid, part.i.payload, part.o.ready, part.enable, part.forget):
             free(m, port)
-        m.d.comb += part.clk.eq(ClockSignal())
+        m.d.comb += part.source_clk.eq(ClockSignal())
         enters = source_ticks & part.i.valid & part.i.ready & part.i.payload
         leaves = core_ticks & part.o.valid & part.o.ready & part.o.payload
         m.d.comb += Assume(at_most_once(m, enters))
@@ -309,7 +311,7 @@ def valid_and_data_hold(**options):
 
 def axi_core(m, **options):
     top = AxiCore(design_of(**_TINY | {"control": True} | options))
-    m.submodules.top = DomainRenamer("core")(EnableInserter({"source": free(m, Signal())})(top))
+    m.submodules.top = DomainRenamer("core")(EnableInserter({SOURCE_DOMAIN: free(m, Signal())})(top))
     for name, member in top.signature.members.items():
         if member.flow == In:
             free(m, getattr(top, name))

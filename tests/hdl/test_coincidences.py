@@ -104,11 +104,11 @@ def test_each_pair_at_each_offset(name, step, need, report):
 _CLEAR_IN_LOADING = [
     (
         Sequencer,
-        "elaborate",
+        "build",
         "self.flush.eq(self._in(State.CLEARING))",
         "self.flush.eq(self._in(State.CLEARING) | self.load & self.clear)",
     ),
-    (ParallelLanes, "elaborate", '_seed"] = source', '_seed"] = ResetInserter(self.flush)(source)'),
+    (ParallelLanes, "build", '_seed"] = source', '_seed"] = ResetInserter(self.flush)(source)'),
 ]
 #: A design, the pair that shows the fault, the fault, and a word of the scoreboard's complaint.
 FAULTS = {
@@ -117,8 +117,8 @@ FAULTS = {
         "built-in seed, fast source",
         ("reset", "reset"),
         [
-            (crossing, "_pointer", "reset_less=True", 'reset_less=domain == "source"', 3),
-            (crossing.Crossing, "elaborate", "confirmed & ~stored", "confirmed"),
+            (crossing, "_pointer", "reset_less=True", "reset_less=domain == SOURCE_DOMAIN", 3),
+            (crossing.Crossing, "build", "confirmed & ~stored", "confirmed"),
         ],
         "the hardware gave",
     ),
@@ -131,19 +131,19 @@ FAULTS = {
     "words held for start-up meet a new seed": (
         "growing",
         ("seed", "seed"),
-        [(GrowingEngine, "elaborate", "ResetInserter(self.flush | self.load)", "ResetInserter(self.flush)")],
+        [(GrowingEngine, "build", "ResetInserter(self.flush | self.load)", "ResetInserter(self.flush)")],
         "the hardware gave",
     ),
     "a seed write waits for the core": (
         "growing",
         ("seed", "stall"),
-        [(SeedBuffer, "elaborate", "self.announced & self.input_closed", "self.announced & self.take")],
+        [(SeedBuffer, "build", "self.announced & self.input_closed", "self.announced & self.take")],
         "not answered in time",
     ),
     "a clear cuts good output": (
         "wide output",
         ("clear", "alarm"),
-        [(Sequencer, "elaborate", "stopped & still & ~self.sending", "stopped & still")],
+        [(Sequencer, "build", "stopped & still & ~self.sending", "stopped & still")],
         "",
     ),
     "failed words outlast a clear": (
@@ -161,25 +161,25 @@ FAULTS = {
     "a dark source starts the core": (
         "noise monitor, dropping",
         ("clear", "darkness"),
-        [(HealthMonitor, "elaborate", "self.started | self.stretch_passed", "self.sampled")],
+        [(HealthMonitor, "build", "self.started | self.stretch_passed", "self.sampled")],
         "",
     ),
     "a damaged seed is used": (
         "tables",
         ("seed", "damage"),
-        [(SeedBuffer, "elaborate", "self.damaged.eq(check.wrong)", "self.damaged.eq(0)")],
+        [(SeedBuffer, "build", "self.damaged.eq(check.wrong)", "self.damaged.eq(0)")],
         "without a whole seed",
     ),
     "withheld output shows": (
         "tables",
         ("stall", "stall"),
-        [(Core, "elaborate", "Mux(output.valid, output.payload, 0)", "output.payload")],
+        [(Core, "build", "Mux(output.valid, output.payload, 0)", "output.payload")],
         "not zero",
     ),
     "a new seed overtakes a whole block": (
         "lanes on a narrow bus, two clocks",
         ("seed", "seed"),
-        [(EqualBlocksEngine, "elaborate", "Mux(self.seed_usable, whole, 0)", "0")],
+        [(EqualBlocksEngine, "build", "Mux(self.seed_usable, whole, 0)", "0")],
         "the hardware gave",
     ),
 }

@@ -56,16 +56,16 @@ def packer_conserves_bits(m):
 
 _DEPTH = 23
 _FAULTS = {
-    "unchanged": (Packer, "elaborate", "Mux(whole, carried, merged)", "Mux(whole, 0, merged)"),
-    "not ahead": (Packer, "elaborate", "self.o.valid.eq(whole)", "self.o.valid.eq(whole | self.o.valid)"),
-    "none kept": (Packer, "elaborate", "self.o.valid.eq(whole)", "self.o.valid.eq(0)"),
+    "unchanged": (Packer, "build", "Mux(whole, carried, merged)", "Mux(whole, 0, merged)"),
+    "not ahead": (Packer, "build", "self.o.valid.eq(whole)", "self.o.valid.eq(whole | self.o.valid)"),
+    "none kept": (Packer, "build", "self.o.valid.eq(whole)", "self.o.valid.eq(0)"),
 }
 PROOFS = {
     "packer": (packer_conserves_bits, _FAULTS),
     "gearbox, up": (gearbox_conserves_bits(2, 3), _FAULTS),
     "gearbox, down": (
         gearbox_conserves_bits(3, 2),
-        _FAULTS | {"unchanged": (Gearbox, "elaborate", "output.room & last", "output.room")},
+        _FAULTS | {"unchanged": (Gearbox, "build", "output.room & last", "output.room")},
     ),
 }
 

@@ -9,8 +9,8 @@ from amaranth.hdl import Assume, Signal
 from formal import ABC, PDR, REACHABILITY, SEARCH, claiming, clauses_of, denying, free, unbounded_verdict
 
 from qrex import Core
-from qrex.hdl.axi import AxiCore
-from qrex.hdl.control import Control
+from qrex.hdl.bus.axi import AxiCore
+from qrex.hdl.bus.control import Control
 from qrex.hdl.engines.equal_blocks import EqualBlocksEngine
 from qrex.hdl.gate import Gate
 from qrex.hdl.health.monitor import HealthMonitor
@@ -33,22 +33,22 @@ from qrex.plan.parts import FifoPlan, QuarantinePlan
 pytestmark = pytest.mark.full
 
 _UNCHECKED_LOAD = (Sequencer, "_transitions", "(self.has_seed, State.STARTING)", "(Const(1), State.STARTING)")
-_HASTY_LOAD = (EqualBlocksEngine, "elaborate", "self.load & ~multiplier.loading", "self.load")
+_HASTY_LOAD = (EqualBlocksEngine, "build", "self.load & ~multiplier.loading", "self.load")
 _SEED = {"the newest seed": _UNCHECKED_LOAD, "tables filled": _HASTY_LOAD}
 _REFUSAL = {
     "not of zeros": (Sequencer, "_transitions", "(self.seed_bad, State.SEEDING)", "(self.seed_bad, State.LOADING)"),
     "only zeros are refused": (SeedRegister, "_any_set", "seen | found", "found"),
 }
 _CRC = {
-    "the newest seed": (SeedBuffer, "elaborate", "~self.partial & self.take & ~self.offered", "~self.partial"),
-    "its CRC matches": (SeedBuffer, "elaborate", " & ~check.judging", ""),
-    "only a mismatch is refused": (SeedCrc, "elaborate", "self.expect | ticks[_STEPS] & self.complete", "self.expect"),
+    "the newest seed": (SeedBuffer, "build", "~self.partial & self.take & ~self.offered", "~self.partial"),
+    "its CRC matches": (SeedBuffer, "build", " & ~check.judging", ""),
+    "only a mismatch is refused": (SeedCrc, "build", "self.set_crc | ticks[_STEPS] & self.complete", "self.set_crc"),
 }
 _BUDGET = {
-    "no beat beyond it": (Gate, "elaborate", "allowed & ~self.exhausted & ~spending", "allowed"),
-    "exhausted only then": (Gate, "elaborate", "self.exhausted | spending", "self.exhausted | admit"),
+    "no beat beyond it": (Gate, "build", "allowed & ~self.exhausted & ~spending", "allowed"),
+    "exhausted only then": (Gate, "build", "self.exhausted | spending", "self.exhausted | admit"),
 }
-_PASSES_THE_ALARM = (HealthMonitor, "elaborate", "admitted & ~self.alarm", "admitted")
+_PASSES_THE_ALARM = (HealthMonitor, "build", "admitted & ~self.alarm", "admitted")
 _ALARM = {"none before the clear": _PASSES_THE_ALARM, "none after it": _PASSES_THE_ALARM}
 _KEEPS_THE_CROSSING = (Core, "_join_input", "crossing.forget.eq(sequencer.flush)", "crossing.forget.eq(0)")
 _ALARM_ACROSS = {
@@ -57,23 +57,23 @@ _ALARM_ACROSS = {
     "none after it": _KEEPS_THE_CROSSING,
 }
 _START = {
-    "started": (HealthMonitor, "elaborate", "self.started | self.stretch_passed", "self.sampled"),
-    "output": (Core, "elaborate", "held.started.eq(monitor.started)", "held.started.eq(monitor.sampled)"),
+    "started": (HealthMonitor, "build", "self.started | self.stretch_passed", "self.sampled"),
+    "output": (Core, "build", "held.started.eq(monitor.started)", "held.started.eq(monitor.sampled)"),
 }
-_HELD = {"both have passed": (_Pointers, "elaborate", "ended if plan.every_stretch else self.written", "self.written")}
+_HELD = {"both have passed": (_Pointers, "build", "ended if plan.every_stretch else self.written", "self.written")}
 _ONCE = {"once": (_Slice, "build", "with m.If(clear):", "with m.If(clear & (pointer is tail)):")}
 _CROSSING = {
     "once": (crossing, "_pointer", "with m.If(step):", "with m.If(step & ((name == 'written') | (count != 1))):"),
-    "not after a reset": (crossing.Crossing, "elaborate", "confirmed & ~stored", "~stored"),
-    "not after a clear": (crossing.Crossing, "elaborate", "marking | behind & (read != mark)", "marking"),
+    "not after a reset": (crossing.Crossing, "build", "confirmed & ~stored", "~stored"),
+    "not after a clear": (crossing.Crossing, "build", "marking | behind & (read != mark)", "marking"),
 }
 _SHOWN = "Mux(output.valid, output.payload, 0)"
 _HOLDS = {
-    "valid": (Sequencer, "elaborate", "stopped & still & ~self.sending", "stopped & still"),
-    "data": (Core, "elaborate", _SHOWN, "Mux(output.valid & output.ready, output.payload, 0)"),
+    "valid": (Sequencer, "build", "stopped & still & ~self.sending", "stopped & still"),
+    "data": (Core, "build", _SHOWN, "Mux(output.valid & output.ready, output.payload, 0)"),
 }
 _BUS = {
-    "writes": (SeedBuffer, "elaborate", "self.announced & self.input_closed", "self.announced & self.take"),
+    "writes": (SeedBuffer, "build", "self.announced & self.input_closed", "self.announced & self.take"),
     "reads": (Control, "_reads", "gathered | self.rvalid & ~self.rready", "gathered & self.rready"),
 }
 _TWO_CLOCKS, _DROPS = {"input_clock_mhz": 200}, {"overflow": "drop"}
@@ -81,7 +81,7 @@ PROOFS = {
     "seed, by stream": (rules.only_a_loaded_seed_is_used(False), _SEED),
     "seed, by register": (
         rules.only_a_loaded_seed_is_used(True),
-        _SEED | {"the newest seed": (SeedBuffer, "elaborate", "self.i.valid | begun", "self.i.valid")},
+        _SEED | {"the newest seed": (SeedBuffer, "build", "self.i.valid | begun", "self.i.valid")},
     ),
     "seed, ring": (rules.a_ring_is_loaded_before_use, {"tables filled": _HASTY_LOAD}),
     "refusal, by stream": (rules.a_refused_seed_is_never_used(False), _REFUSAL),
@@ -103,7 +103,7 @@ PROOFS = {
     "start": (rules.a_whole_stretch_comes_first(), _START),
     "start, held output": (
         rules.a_whole_stretch_comes_first(hold_output=True),
-        _START | {"output": (Core, "elaborate", "eq(monitor.stretch_passed)", "eq(1)")},
+        _START | {"output": (Core, "build", "eq(monitor.stretch_passed)", "eq(1)")},
     ),
     "held output": (rules.held_output_waits_for_the_next_stretch, _HELD),
     "once": (rules.nothing_leaves_twice(), _ONCE),
@@ -114,11 +114,11 @@ PROOFS = {
     "bus": (rules.the_bus_answers_in_time(), _BUS),
     "bus, two clocks": (
         rules.the_bus_answers_in_time(**_TWO_CLOCKS),
-        _BUS | {"writes": (crossing.Crossing, "elaborate", "confirmed | gave_up", "confirmed")},
+        _BUS | {"writes": (crossing.Crossing, "build", "confirmed | gave_up", "confirmed")},
     ),
     "reset": (
         rules.a_reset_shows_at_once,
-        {"ports are low": (AxiCore, "elaborate", "Mux(resetting, 0, value)", "value")},
+        {"ports are low": (AxiCore, "build", "Mux(resetting, 0, value)", "value")},
     ),
 }
 #: Following words through FIFOs of a safe depth is too slow. These proofs take FIFOs of four words, and any traffic
@@ -162,7 +162,7 @@ def small_instances(monkeypatch, need, name):
         (AdaptiveProportion, "proportion_latency", rules.word_test),
         (NoisePower, "noise_latency", rules.stretch_test),
     ):
-        monkeypatch.setattr(test, "elaborate", stand_in)
+        monkeypatch.setattr(test, "build", stand_in)
         monkeypatch.setattr(HealthPlan, latency, 0)
     architecture_of.cache_clear()
     yield
@@ -204,7 +204,7 @@ def test_a_planted_fault_fails_the_clause(name, clause, tmp_path, plant, one_cla
     "fault",
     [
         (Sequencer, "_step", "stays &= ~condition", "pass"),
-        (Fifo, "elaborate", "~level[plan.depth - plan.in_flight]", "~level[-1]"),
+        (Fifo, "build", "~level[plan.depth - plan.in_flight]", "~level[-1]"),
     ],
     ids=["two states", "overflow"],
 )

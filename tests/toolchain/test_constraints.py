@@ -184,7 +184,7 @@ def test_no_port_is_marked_and_synchronizers_are():
     for text in (files["qrex_core_top.v"], core):
         assert not re.search(r"(keep|dont_touch|ASYNC_REG) = \S+ \*\)\n +(in|out)put", text)
     assert re.search(r'dont_touch = "TRUE" \*\)\n.*\n  reg ', core)
-    synchronizer = re.search(r"module \S*__reset\w*\(.*?endmodule", files["qrex_core_top.v"], re.DOTALL)[0]
+    synchronizer = re.search(r"module \S*__logic\(.*?endmodule", files["qrex_core_top.v"], re.DOTALL)[0]
     assert len(re.findall(r'ASYNC_REG = "TRUE" \*\)\n  reg ', synchronizer)) == 4
     assert "-part xc7a100tcsg324-1\n" in files["qrex_core_top.tcl"]
 

@@ -1,4 +1,3 @@
-
 // Two-way multiplexers, in one LUT for each two bits. WIDTH is even.
 module {{ module }} #(parameter WIDTH = 2) (
   input  wire select,

@@ -1,4 +1,3 @@
-
 // Two XORs of five inputs between them, in one LUT for each bit. FIRST and SECOND say which inputs each takes.
 module {{ module }} #(parameter WIDTH = 1, parameter [4:0] FIRST = 0, parameter [4:0] SECOND = 0) (
   input  wire [WIDTH-1:0] i0, i1, i2, i3, i4,

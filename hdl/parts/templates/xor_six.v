@@ -1,4 +1,3 @@
-
 // An XOR of six inputs, in one LUT for each bit.
 module {{ module }} #(parameter WIDTH = 1) (
   input  wire [WIDTH-1:0] i0, i1, i2, i3, i4, i5,

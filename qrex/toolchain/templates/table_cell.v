@@ -4,6 +4,8 @@
 `ifndef SYNTHESIS
 `ifndef QREX_{{ cell }}
 `define QREX_{{ cell }}
+/* verilator lint_save */
+/* verilator lint_off TIMESCALEMOD */
 module {{ cell }} (
   input  wire WCLK, WE,
   input  wire [4:0] ADDR{{ letters | join(", ADDR") }},
@@ -18,5 +20,6 @@ module {{ cell }} (
   assign DO{{ letter }} = words[ADDR{{ letter }}][{{ 2 * loop.index0 + 1 }}:{{ 2 * loop.index0 }}];
 {% endfor %}
 endmodule
+/* verilator lint_restore */
 `endif
 `endif

@@ -5,20 +5,24 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.design import Design
-from qrex.hdl.control import AXI_LITE, Control
-from qrex.hdl.core import Core
+from qrex.hdl.bus.control import AXI_LITE, Control
+from qrex.hdl.management import ManagedCore
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import spread
 from qrex.plan.status import status_ports
 
 _STREAM = {"tdata": "payload", "tvalid": "valid", "tready": "ready"}
 
 
-class AxiCore(wiring.Component):
-    """`Core` with the ports of docs/ports.md."""
+class AxiCore(Part):
+    """The AXI wrapper, which registers the reset and gives the core's streams and status outputs their AXI names.
+
+    With `--control` it also holds the registers. docs/ports.md lists its ports.
+    """
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self.core = core = Core(design)
+        self.core = core = ManagedCore(design)
         self._streams = {"s_axis": core.raw, "m_axis": core.out}
         if design.engine != "fixed":
             self._streams = {"s_axis_seed": core.seed, **self._streams}
@@ -40,7 +44,7 @@ class AxiCore(wiring.Component):
             members["irq"] = Out(1)
         super().__init__(members)
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = self.core
         m.domains.sync = domain = ClockDomain(name="sync", local=True)
@@ -64,19 +68,10 @@ class AxiCore(wiring.Component):
             inner |= {f"s_axi_{name}": getattr(control, name) for name in AXI_LITE}
             m.d.comb += [getattr(control, name).eq(getattr(core, name)) for name in status_ports(self.design)]
             m.d.comb += [control.admitted.eq(core.admitted), control.sent.eq(core.out.valid & core.out.ready)]
-            m.d.comb += [control.state.eq(core.sequencer.state), control.clear_waiting.eq(core.sequencer.clear_waiting)]
+            wiring.connect(m, core.management, control.core)
             inner["irq"] = control.irq
-            if core.monitor:
-                wiring.connect(m, core.monitor.findings, control.findings)
+            if self.design.health:
                 m.d.comb += core.clear_alarm.eq(control.clear_alarm)
-            if core.seed_buffer:
-                wiring.connect(m, control.seed, core.seed_buffer.i)
-                wiring.connect(m, control.seed_crc, core.seed_buffer.crc)
-                m.d.comb += [
-                    control.seed_waiting.eq(core.seed_buffer.announced),
-                    control.seed_partial.eq(core.seed_buffer.partial),
-                    control.seed_damaged.eq(core.seed_damaged),
-                ]
 
         for port, value in inner.items():
             outer = getattr(self, port)

@@ -5,17 +5,18 @@ from functools import reduce
 from operator import or_
 
 from amaranth.hdl import Array, Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.design_file import fingerprint
 from qrex.design.seeds import SEED_WORD
-from qrex.hdl.health.monitor import findings
+from qrex.hdl.management import management
 from qrex.hdl.parts.counters import after_reset, ramp
+from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.plan.architecture import Architecture
 from qrex.plan.registers import ADDRESS_BITS, IDENTITY, MAP_VERSION, OFFSETS, STATUS_BITS
-from qrex.plan.status import COUNTER_BITS, INTERRUPTS, State, status_ports
+from qrex.plan.status import COUNTER_BITS, INTERRUPTS, status_ports
 
 OKAY, SLVERR = 0b00, 0b10
 
@@ -41,10 +42,11 @@ AXI_LITE = {
 }
 
 
-class Control(wiring.Component):
-    """One read and one write at a time. An unknown address, or a write of part of a word, gets SLVERR.
+class Control(Part):
+    """The AXI4-Lite slave behind the core's registers.
 
-    Each is answered within `architecture.bus_clocks`.
+    It serves one read and one write at a time, each within `architecture.bus_clocks`. An unknown address, or a write
+    of part of a word, gets SLVERR.
     """
 
     def __init__(self, architecture: Architecture) -> None:
@@ -56,22 +58,15 @@ class Control(wiring.Component):
             {
                 **AXI_LITE,
                 **{name: In(width) for name, width in self._status.items()},
-                "state": In(len(State)),  # the sequencer's
-                "seed_waiting": In(1),  # words of a seed are in the buffer
-                "seed_partial": In(1),  # and more are to come
-                "seed_damaged": In(1),  # the seed was refused for its CRC
-                **({"findings": In(findings(architecture.health))} if architecture.health else {}),
-                "clear_waiting": In(1),  # a clear has not been served yet
+                "core": In(management(architecture)),
                 "admitted": In(1),  # a beat is admitted
                 "sent": In(1),  # an output word leaves
-                "seed": Out(stream.Signature(SEED_WORD)),  # writes to SEED, for the seed buffer
-                "seed_crc": Out(stream.Signature(0)),  # writes to SEED_CRC, whose word is `seed.payload`
                 "clear_alarm": Out(1),  # one clock for each such command
                 "irq": Out(1),  # an enabled status is high
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def build(self, platform: object) -> Module:
         m = Module()
         self._writes(m)
         self._reads(m)
@@ -87,7 +82,13 @@ class Control(wiring.Component):
         to_enable, to_channel = addresses("irq_enable"), addresses("channel")
         known = to_seed | to_crc | to_enable | to_channel | addresses("command")
         sets_enable, sets_channel = (register(m, chosen, "sets") for chosen in (to_enable, to_channel))
-        m.d.comb += [self.seed.payload.eq(self.wdata), self.wready.eq(self.awready)]
+        m.d.comb += self.wready.eq(self.awready)
+        # A core with a built-in seed has no such streams, and the states that write to them are never entered.
+        seed, seed_crc = (
+            getattr(self.core, name, None) or stream.Signature(SEED_WORD).create(path=(name,))
+            for name in ("seed", "seed_crc")
+        )
+        m.d.comb += seed.payload.eq(self.wdata)
         m.d.sync += self.clear_alarm.eq(0)
         with m.FSM(name="write"):
             with m.State("IDLE"), m.If(self.awvalid & self.wvalid):
@@ -101,7 +102,7 @@ class Control(wiring.Component):
                     m.next = "SEED_CRC"
                 with m.Else():
                     m.next = "ACCEPT"
-            for state, port in (("SEED", self.seed), ("SEED_CRC", self.seed_crc)):
+            for state, port in (("SEED", seed), ("SEED_CRC", seed_crc)):
                 with m.State(state):
                     m.d.comb += [port.valid.eq(1), self.awready.eq(port.ready)]
                     with m.If(port.ready):
@@ -132,11 +133,11 @@ class Control(wiring.Component):
             "out_width": architecture.out_width,
         }
         values = {
-            "status": Cat(getattr(self, name, Const(0, 1)) for name in STATUS_BITS),
-            "state": self.state,
+            "status": Cat(map(self._flag, STATUS_BITS)),
+            "state": self.core.state,
             "irq_enable": Cat(self._enabled.get(name, Const(0, 1)) for name in STATUS_BITS),
             "channel": self._channel,
-            "seed_status": Cat(self.seed_partial, self.seed_damaged),
+            "seed_status": Cat(self._flag("seed_partial"), self._flag("seed_damaged")),
             **self._findings(m),
         }
         counters = {
@@ -170,6 +171,10 @@ class Control(wiring.Component):
         with m.If(gathered):
             m.d.sync += self.rdata.eq(reduce(or_, groups))
 
+    def _flag(self, name: str) -> Value:
+        """A status output or a flag of the management interface. It is 0 if this design lacks it."""
+        return getattr(self if name in self._status else self.core, name, Const(0, 1))
+
     def _looked_up(self, m: Module, constants: dict[str, int], width: int) -> Value:
         """The constant at the read address, a clock later. Each bit is one LUT."""
         columns = (
@@ -182,10 +187,10 @@ class Control(wiring.Component):
         if not self._architecture.health:
             return {}
         # The sums are kept here, so that they outlast a clear.
-        sums = [Signal.like(squares, name="noise_sum") for squares in self.findings.squares]
-        with m.If(self.findings.summed):
-            m.d.sync += Cat(sums).eq(Cat(self.findings.squares))
-        return {"alarm_cause": self._of_channel(m, self.findings.causes), "noise_sum": self._of_channel(m, sums)}
+        sums = [Signal.like(squares, name="noise_sum") for squares in self.core.findings.squares]
+        with m.If(self.core.findings.summed):
+            m.d.sync += Cat(sums).eq(Cat(self.core.findings.squares))
+        return {"alarm_cause": self._of_channel(m, self.core.findings.causes), "noise_sum": self._of_channel(m, sums)}
 
     def _of_channel(self, m: Module, values: Sequence[Value]) -> Value:
         """One in eight is picked in a clock. Two such clocks pass between a write's end and the next read."""

@@ -1,0 +1,1 @@
+"""The AXI wrapper around the core: its stream ports, and its registers."""

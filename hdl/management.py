@@ -1,0 +1,62 @@
+"""The core's management interface, through which the registers load seeds and see its state."""
+
+from amaranth.hdl import Module
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from qrex.design.seeds import SEED_WORD
+from qrex.hdl.core import Core
+from qrex.hdl.health.monitor import findings
+from qrex.plan.architecture import Architecture
+from qrex.plan.status import State
+
+
+def management(architecture: Architecture) -> wiring.Signature:
+    """The interface as the core sees it."""
+    members = {
+        "state": Out(len(State)),  # the sequencer's, a bit for each state
+        "clear_waiting": Out(1),  # a clear has not been served yet
+    }
+    if architecture.health:
+        members["findings"] = Out(findings(architecture.health))
+    if architecture.buffers_seed:
+        members |= {
+            "seed": In(stream.Signature(SEED_WORD)),  # the words of a seed, which wait in a buffer until it is whole
+            "seed_crc": In(stream.Signature(0)),  # `seed.payload` is the CRC that later seeds must have
+            "seed_waiting": Out(1),  # words of a seed are in the buffer
+            "seed_partial": Out(1),  # and more are to come
+            "seed_damaged": Out(1),  # the last seed was refused for its CRC
+        }
+    return wiring.Signature(members)
+
+
+class ManagedCore(Core):
+    """The extractor core: an input gate, any health tests and an engine in a row, under one sequencer.
+
+    It is `Core` with two more members, for the AXI wrapper. They are not in `Core`, whose signature is public.
+    """
+
+    def _members(self) -> dict[str, wiring.Member]:
+        return super()._members() | {
+            "reset_ahead": In(1),  # the reset will be high in the next clock
+            "management": Out(management(self.architecture)),
+        }
+
+    def build(self, platform: object) -> Module:
+        m, port = super().build(platform), self.management
+        m.d.comb += [
+            self._reset_ahead.eq(self.reset_ahead),
+            port.state.eq(self.sequencer.state),
+            port.clear_waiting.eq(self.sequencer.clear_waiting),
+        ]
+        if self.monitor:
+            wiring.connect(m, self.monitor.findings, wiring.flipped(port.findings))
+        if buffer := self.seed_buffer:
+            wiring.connect(m, wiring.flipped(port.seed), buffer.i)
+            wiring.connect(m, wiring.flipped(port.seed_crc), buffer.crc)
+            m.d.comb += [
+                port.seed_waiting.eq(buffer.announced),
+                port.seed_partial.eq(buffer.partial),
+                port.seed_damaged.eq(self._seed_damaged),
+            ]
+        return m

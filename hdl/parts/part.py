@@ -1,0 +1,34 @@
+"""The base class of the components that become modules of the exported Verilog."""
+
+import inspect
+import re
+
+from amaranth.hdl import Module
+from amaranth.lib import wiring
+
+from qrex.hdl.parts.platforms import Exporter
+
+
+class Part(wiring.Component):
+    """A component that is exported as a module of its own, with the ports of its signature.
+
+    A subclass writes `build` in place of `elaborate`. Other logic may use it only through its signature, since
+    nothing else crosses the module's boundary. The first sentence of its docstring heads the module in the Verilog.
+    """
+
+    @property
+    def job(self) -> str:
+        """One sentence that says what the module is."""
+        paragraph = (inspect.getdoc(type(self)) or f"{type(self).__name__}.").partition("\n\n")[0]
+        return re.split(r"(?<=\.) ", " ".join(paragraph.split()))[0].replace("`", "")
+
+    def build(self, platform: object) -> Module:
+        raise NotImplementedError
+
+    def inline(self, platform: object) -> Module:
+        """Its logic with no boundary around it, even in the exported Verilog."""
+        self._MustUse__used = True  # or Amaranth would warn that it was never elaborated
+        return self.build(platform)
+
+    def elaborate(self, platform: object) -> Module:
+        return platform.placeholder() if isinstance(platform, Exporter) else self.build(platform)

@@ -1,0 +1,50 @@
+"""The platforms that a core is elaborated for, and what each of them can take.
+
+A platform is one of Amaranth's own, an `Exporter`, one of the two names below, "formal" for the proofs, or `None`.
+"""
+
+from abc import ABC, abstractmethod
+
+from amaranth.build import Platform
+from amaranth.hdl import Module
+
+from qrex.devices.family import Device, Family
+
+#: For Amaranth's simulator. Parts take the form that it runs fastest, and behave the same in every clock.
+SIMULATOR = "simulator"
+#: The same, but with no logic that writes the tables. `qrex/sim/preloading.py` fills them from outside.
+PRELOADED = "simulator with preloaded tables"
+
+
+class Exporter(ABC):
+    """The platform under which qrex writes its own Verilog. It converts each `Part` by itself."""
+
+    #: Every module's name begins with this.
+    prefix: str
+
+    @abstractmethod
+    def placeholder(self) -> Module:
+        """What a part elaborates to. The exporter later puts an instance of the part's module in its place."""
+
+    @abstractmethod
+    def add_file(self, name: str, text: str) -> None:
+        """Adds Verilog that Amaranth did not make, as on Amaranth's own platforms."""
+
+
+def is_simulator(platform: object) -> bool:
+    return platform in (SIMULATOR, PRELOADED)
+
+
+def has_cells(platform: object, family: Family) -> bool:
+    """Whether the tools behind a platform know the vendor cells that `family` uses for tables and for pairs."""
+    return isinstance(platform, Exporter) or getattr(platform, "family", None) in family.cell_platforms
+
+
+def platform_caution(platform: object, device: Device) -> str | None:
+    """What to tell someone who builds for a board that lacks the cells of the design's device."""
+    if not isinstance(platform, Platform) or not device.family.table_cell or has_cells(platform, device.family):
+        return None
+    return (
+        f"this core is planned for the {device.name}, whose cells {type(platform).__name__} lacks, so it is built "
+        'without them and is larger than estimated; give the design the board\'s own device, or device="generic"'
+    )
