@@ -12,6 +12,8 @@ if os.path.isfile(os.path.join(__path__[0], "model")):
     __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
+    from qrex import golden as golden
+    from qrex import testing as testing
     from qrex.api.assessing import assess as assess
     from qrex.api.designs import load_design as load_design
     from qrex.api.estimating import estimate as estimate
@@ -48,14 +50,17 @@ _MODULES = {
     "simulate": "qrex.api.simulating",
 }
 __all__ = list(_MODULES)
+_SUBMODULES = ("golden", "testing")
 
 
 def __getattr__(name: str) -> Any:
     # Each name loads on first use, so that software extraction does not wait for Amaranth.
     if name in _MODULES:
         return getattr(import_module(_MODULES[name]), name)
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, *_SUBMODULES})
