@@ -6,6 +6,8 @@ from typing import Any
 from hardware import CORES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
 from software import RACES, RELEASE
 
+from qrex.plan.paper import SYNTHESIZED_LUTS
+
 #: The median for the whole instrument core of release cfeabc3.
 _RELEASED_MHZ = 222.5
 #: The LUTs and the fan-out of that release's cores, which none may exceed.
@@ -65,6 +67,8 @@ def missed_in_hardware(results: dict[str, Any]) -> list[str]:
     for name, (luts, fanout) in _RELEASED_CORES.items():
         at_most[f"LUTs of {name}, against {RELEASE}"] = (results[name]["luts"], luts)
         at_most[f"fan-out of {name}, against {RELEASE}"] = (results[name]["max_fanout"], fanout)
+    for name, luts in SYNTHESIZED_LUTS.items():
+        at_most[f"error of the LUTs of {name} in qrex/plan/paper.py"] = (abs(results[name]["luts"] - luts), 0)
     for figure, most in _RELEASED_EXAMPLE.items():
         at_most[f"{figure} of the README's example, against {RELEASE}"] = (results["README's example"][figure], most)
     for name in (WHOLE_INSTRUMENT, EVERY_OPTION):

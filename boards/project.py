@@ -34,7 +34,7 @@ def project_files(board: Board, top: str, design: Design) -> dict[str, str]:
     name, pins = top_name(design), board.pins(top)
     values: dict[str, Any] = {"name": name, "board": board, "pins": {pin.port: pin for pin in pins}}
     values |= {"vivado": design.target.family.constraints == "xdc", "vco_mhz": _VCO_MHZ}
-    logic = to_verilog(BoardTop(design, top), name, "logic")
+    logic = to_verilog(BoardTop(design, top), name, "logic", design.target.family)
     files = {
         f"{name}.v": render(_TEMPLATES, "top.v", **values, top=top, version=__version__, logic=logic),
         "design.toml": design_file.dumps(design),

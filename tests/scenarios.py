@@ -47,8 +47,8 @@ class Script(Stimulus):
         size = self.architecture.lanes * self.design.columns * self.design.layout.decimation
         return self.words(-(-count * size // self.in_width), wait)
 
-    def run(self, backend="amaranth"):
-        result = cosimulate(self.design, self, backend)
+    def run(self, backend="amaranth", **options):
+        result = cosimulate(self.design, self, backend, **options)
         assert result.problems == []
         return result
 

@@ -49,8 +49,11 @@ def test_the_walkthrough(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_readme_s_commands(tmp_path):
-    run_shell(blocks("README.md", "sh")[0], tmp_path)
+@pytest.mark.parametrize("synthesizes", [False, pytest.param(True, marks=pytest.mark.full)])
+def test_the_readme_s_commands(synthesizes, tmp_path):
+    install, generate, synthesize, extract = blocks("README.md", "sh")
+    assert re.findall(r"^(.*?) +#", install, re.MULTILINE) == ["make", "make test"]
+    run_shell(generate + synthesize * synthesizes + extract, tmp_path)
     assert (tmp_path / "random.bin").stat().st_size > 80_000
 
 

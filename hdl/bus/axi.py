@@ -5,13 +5,39 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.design import Design
+from qrex.design.seeds import SEED_WORD
 from qrex.hdl.bus.control import AXI_LITE, Control
 from qrex.hdl.management import ManagedCore
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import spread
+from qrex.plan.architecture import Architecture
 from qrex.plan.status import status_ports
 
 _STREAM = {"tdata": "payload", "tvalid": "valid", "tready": "ready"}
+
+
+def axi_members(architecture: Architecture) -> dict[str, wiring.Member]:
+    """The top level's ports, in their order."""
+    design = architecture.design
+    streams = {"s_axis": (In, Out, architecture.port_bits), "m_axis": (Out, In, architecture.out_width)}
+    if design.engine != "fixed":
+        streams = {"s_axis_seed": (In, Out, SEED_WORD), **streams}
+    members = {"aclk": In(1), "aresetn": In(1)}
+    if design.input_clock_mhz:
+        members["s_axis_aclk"] = In(1)
+    for bus, (forward, backward, width) in streams.items():
+        members |= {f"{bus}_tdata": forward(width), f"{bus}_tvalid": forward(1), f"{bus}_tready": backward(1)}
+    if design.packet_words:
+        members["m_axis_tlast"] = Out(1)
+    members |= {name: Out(width) for name, width in status_ports(design).items()}
+    if design.control:
+        members |= {f"s_axi_{name}": member for name, member in AXI_LITE.items()}
+    # These come last, so that an instance that connects its ports by position may leave them out.
+    if "seed_refused" in members:
+        members["seed_refused"] = members.pop("seed_refused")
+    if design.control:
+        members["irq"] = Out(1)
+    return members
 
 
 class AxiCore(Part):
@@ -26,23 +52,7 @@ class AxiCore(Part):
         self._streams = {"s_axis": core.raw, "m_axis": core.out}
         if design.engine != "fixed":
             self._streams = {"s_axis_seed": core.seed, **self._streams}
-        members = {"aclk": In(1), "aresetn": In(1)}
-        if design.input_clock_mhz:
-            members["s_axis_aclk"] = In(1)
-        for bus, stream in self._streams.items():
-            for port, member in _STREAM.items():
-                members[f"{bus}_{port}"] = stream.signature.members[member]
-        if design.packet_words:
-            members["m_axis_tlast"] = Out(1)
-        members |= {name: Out(width) for name, width in status_ports(design).items()}
-        if design.control:
-            members |= {f"s_axi_{name}": member for name, member in AXI_LITE.items()}
-        # These come last, so that an instance that connects its ports by position may leave them out.
-        if "seed_refused" in members:
-            members["seed_refused"] = members.pop("seed_refused")
-        if design.control:
-            members["irq"] = Out(1)
-        super().__init__(members)
+        super().__init__(axi_members(core.architecture))
 
     def build(self, platform: object) -> Module:
         m = Module()

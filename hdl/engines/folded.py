@@ -12,6 +12,7 @@ from qrex.hdl.engines.equal_blocks import Multiplier
 from qrex.hdl.lanes.slice_product import SliceProduct
 from qrex.hdl.parts.counters import cycle
 from qrex.hdl.parts.pipeline import delay, delay_flags, register, spread
+from qrex.hdl.parts.platforms import ram_style
 from qrex.hdl.parts.shifters import window
 from qrex.plan.datapaths.folded import Folded
 
@@ -34,7 +35,7 @@ class FoldedLane(Multiplier):
         fetch_clocks = self._architecture.fetch_clocks
         rows, width, family = self._plan.rows, self._plan.columns, self._plan.family
         m.submodules.blocks = ResetInserter(self.flush)(blocks := Module())
-        piece, index, first, done = self._buffer(blocks)
+        piece, index, first, done = self._buffer(blocks, platform)
 
         sliding = Signal(rows + width - 1, name="seed_window", reset_less=True)
         fresh = window(
@@ -60,7 +61,7 @@ class FoldedLane(Multiplier):
         m.d.comb += [self.data.eq(total), self.valid.eq(delay_flags(m, done, clocks + 1, "valid"))]
         return m
 
-    def _buffer(self, m: Module) -> tuple[Value, Value, Value, Value]:
+    def _buffer(self, m: Module, platform: object) -> tuple[Value, Value, Value, Value]:
         """Returns the next slice to multiply, and three facts that come one clock before it.
 
         They are its index, whether it begins a block, and whether it ends a block that was admitted.
@@ -76,9 +77,9 @@ class FoldedLane(Multiplier):
         with m.If(whole):
             m.d.sync += admitted.eq(self.i.admitted)
 
-        style = "block" if self._architecture.buffer_in_block_ram else "distributed"
+        style = ram_style(platform, in_block_ram=self._architecture.buffer_in_block_ram)
         m.submodules.buffer = buffer = Memory(
-            shape=len(self.i.data), depth=self._architecture.buffer_depth, init=[], attrs={"ram_style": style}
+            shape=len(self.i.data), depth=self._architecture.buffer_depth, init=[], attrs=style
         )
         writer = buffer.write_port()
         reader = buffer.read_port()

@@ -8,7 +8,7 @@ from amaranth.hdl import Cat, ClockSignal, Const, Elaboratable, Instance, Module
 from amaranth.lib.memory import Memory
 
 from qrex.hdl.parts.pipeline import Term, delay, register, resize
-from qrex.hdl.parts.platforms import PRELOADED, has_cells, is_simulator
+from qrex.hdl.parts.platforms import PRELOADED, has_cells, is_simulator, ram_style
 from qrex.plan.lanes import LanePlan
 
 # The simulator refuses a wider signal.
@@ -64,12 +64,14 @@ def read_tables(m: Module, tables: Sequence[Table], plan: LanePlan, name: str, *
     elif plan.shares_address and has_cells(platform, plan.family):
         entries = _in_vendor_cells(m, tables, plan, name)
     else:
-        entries = [_inferred(m, table, f"{name}_{index}", block_ram=block_ram) for index, table in enumerate(tables)]
+        entries = [
+            _inferred(m, table, f"{name}_{index}", platform, block_ram=block_ram) for index, table in enumerate(tables)
+        ]
     return entries if plan.shares_address else [register(m, entry, f"{name}_q") for entry in entries]
 
 
-def _inferred(m: Module, table: Table, name: str, *, block_ram: bool) -> Value:
-    attrs = {"ram_style": "block" if block_ram else "distributed"}
+def _inferred(m: Module, table: Table, name: str, platform: object, *, block_ram: bool) -> Value:
+    attrs = ram_style(platform, in_block_ram=block_ram)
     m.submodules[name] = memory = Memory(shape=len(table.data), depth=2 ** len(table.address), init=[], attrs=attrs)
     writer = memory.write_port()
     reader = memory.read_port(domain="sync" if block_ram else "comb")

@@ -20,6 +20,7 @@ from amaranth.lib.wiring import In, Out
 from qrex.hdl.parts.counters import elapsed, incremented
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import named, register
+from qrex.hdl.parts.platforms import ram_style
 from qrex.hdl.parts.preserved import PRESERVE
 from qrex.plan.architecture import CROSSING_DEPTH
 
@@ -110,7 +111,7 @@ class Crossing(Part):
         m.d.comb += self.closed.eq(~opened & (confirmed | gave_up))
 
         m.submodules.storage = storage = Memory(
-            shape=len(self.i.payload), depth=CROSSING_DEPTH, init=[], attrs={"ram_style": "distributed"}
+            shape=len(self.i.payload), depth=CROSSING_DEPTH, init=[], attrs=ram_style(platform)
         )
         writer = storage.write_port(domain=SOURCE_DOMAIN)
         reader = storage.read_port(domain="comb")

@@ -12,6 +12,7 @@ from amaranth.lib.wiring import In, Out
 from qrex.hdl.parts.counters import after_reset, shifted_on
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import delay_flags, register
+from qrex.hdl.parts.platforms import ram_style
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.parts import FifoPlan
 
@@ -55,7 +56,7 @@ class _Slice(Preserved):
         writes = [write] if self._banks == 1 else [write & ~head[-1], write & head[-1]]
         for bank, enable in enumerate(writes):
             m.submodules[f"storage{bank}"] = storage = Memory(
-                shape=len(word), depth=self._depth // self._banks, init=[], attrs={"ram_style": "distributed"}
+                shape=len(word), depth=self._depth // self._banks, init=[], attrs=ram_style(platform)
             )
             writer = storage.write_port()
             reader = storage.read_port(domain="comb")

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 
 from amaranth.build import Platform
 from amaranth.hdl import Module
+from amaranth.vendor import LatticePlatform, XilinxPlatform
 
 from qrex.devices.family import Device, Family
 
@@ -21,6 +22,7 @@ class Exporter(ABC):
 
     #: Every module's name begins with this.
     prefix: str
+    family: Family
 
     @abstractmethod
     def placeholder(self) -> Module:
@@ -38,6 +40,18 @@ def is_simulator(platform: object) -> bool:
 def has_cells(platform: object, family: Family) -> bool:
     """Whether the tools behind a platform know the vendor cells that `family` uses for tables and for pairs."""
     return isinstance(platform, Exporter) or getattr(platform, "family", None) in family.cell_platforms
+
+
+def ram_style(platform: object, *, in_block_ram: bool = False) -> dict[str, str]:
+    """The attributes that choose a memory's kind of RAM.
+
+    Yosys stops on a demand for LUT RAM where there is none, as on an iCE40. So an unknown part gets no such demand.
+    """
+    if isinstance(platform, Exporter):
+        has_lutram = platform.family.has_lutram
+    else:
+        has_lutram = not isinstance(platform, Platform) or isinstance(platform, XilinxPlatform | LatticePlatform)
+    return {"ram_style": "block"} if in_block_ram else {"ram_style": "distributed"} if has_lutram else {}
 
 
 def platform_caution(platform: object, device: Device) -> str | None:

@@ -5,6 +5,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.pipeline import Term, copy, register, sum_terms
+from qrex.hdl.parts.platforms import ram_style
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.parts import StoragePlan
 
@@ -34,7 +35,7 @@ class _Storage(Preserved):
         m, plan = Module(), self._plan
         if plan.banks == 1:
             columns = (self.data[at : at + plan.column_bits] for at in range(0, plan.width, plan.column_bits))
-            word = Cat(self._memory(m, self.write, self.at, data, self.read_at, "sync") for data in columns)
+            word = Cat(self._memory(m, platform, self.write, self.at, data, self.read_at, "sync") for data in columns)
             m.d.comb += self.word.eq(register(m, word, "read", plain=True))
             return m
 
@@ -44,14 +45,18 @@ class _Storage(Preserved):
             if bank % _BANKS_PER_COPY == 0:
                 at, data = copy(m, self.at[:low]), copy(m, self.data)
             write = register(m, self.write & (self.at[low:] == bank), "write")
-            word = self._memory(m, write, at, data, copy(m, self.read_at[:low]), "comb")
+            word = self._memory(m, platform, write, at, data, copy(m, self.read_at[:low]), "comb")
             words.append(register(m, Mux(register(m, self.read_at[low:] != bank, "other"), 0, word), "read"))
         m.d.comb += self.word.eq(sum_terms(m, words, 1, plan.family, "word")[0])
         return m
 
-    def _memory(self, m: Module, write: Value, at: Value, data: Value, read_at: Value, domain: str) -> Value:
-        # The second mark spares a LUT behind a block RAM's slow output, which would define a read during a write.
-        marks = {"ram_style": "block", "no_rw_check": "1"} if self._plan.in_block_ram else {"ram_style": "distributed"}
+    def _memory(
+        self, m: Module, platform: object, write: Value, at: Value, data: Value, read_at: Value, domain: str
+    ) -> Value:
+        marks = ram_style(platform, in_block_ram=self._plan.in_block_ram)
+        if self._plan.in_block_ram:
+            # This spares a LUT behind a block RAM's slow output, which would define a read during a write.
+            marks["no_rw_check"] = "1"
         m.submodules += (memory := Memory(shape=len(data), depth=2 ** len(at), init=[], attrs=marks))
         writer = memory.write_port()
         reader = memory.read_port(domain=domain)

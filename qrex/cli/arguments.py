@@ -119,7 +119,8 @@ def _design_options(parser: _Parser, listed: Sequence[str]) -> None:
     group.add_argument(
         "--preset",
         choices=PRESETS,
-        help="declare the paper's ideal source, 10.74 bits in 16; paper-array also picks its plain XOR/AND arrays",
+        metavar="NAME",
+        help="paper: the paper's ideal source, 10.74 bits in 16; paper-array: that, on its plain XOR/AND arrays",
     )
     parser.unlisted = {}
     groups: dict[str, Any] = {}

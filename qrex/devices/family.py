@@ -72,6 +72,8 @@ class Family:
     pairs: bool = False
     #: The families of Amaranth's platforms that have these cells.
     cell_platforms: tuple[str, ...] = ()
+    #: Whether every one of its parts has LUT RAM.
+    has_lutram: bool = True
     #: Whether its registers are sure to start at their initial values.
     power_up_values: bool = True
     #: Fitted to `shared_sums` on random seeds: a column of r rows makes r^0.8 / `fixed_sum_rows` shared sums,

@@ -12,6 +12,7 @@ GENERIC = replace(
     table_ports=0,
     pairs=False,
     cell_platforms=(),
+    has_lutram=False,
     power_up_values=False,
     constraints="sdc",
     clock_buffer=None,

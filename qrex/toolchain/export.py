@@ -7,10 +7,11 @@ from typing import Any
 from qrex.design import design_file
 from qrex.design.cautions import cautions
 from qrex.design.design import Design
-from qrex.hdl.bus.axi import AxiCore
+from qrex.hdl.bus.axi import AxiCore, axi_members
 from qrex.hdl.parts.crossing import crossing_paths
 from qrex.plan.architecture import Architecture
 from qrex.plan.combinations import core_cautions
+from qrex.plan.datapaths.catalog import check_buildable
 from qrex.plan.registers import IDENTITY, MAP_VERSION, REGISTERS
 from qrex.plan.status import INTERRUPTS, status_ports
 from qrex.plan.summary import algorithm_figures, hardware_figures
@@ -18,6 +19,7 @@ from qrex.templating import render
 from qrex.toolchain.folder import MANIFEST, digest, json_text
 from qrex.toolchain.interfaces import interface_attributes, interfaces_of, litex_wire
 from qrex.toolchain.ports import Port, ports_of
+from qrex.toolchain.reserved import check_name_suits_tools
 from qrex.toolchain.vectors import testbench_vectors
 from qrex.toolchain.verilog import to_verilog
 from qrex.version import __version__
@@ -74,10 +76,11 @@ def _budget_blocks(architecture: Architecture) -> int | None:
 
 
 def export(design: Design) -> Export:
+    check_name_suits_tools(design, axi_members(check_buildable(design)))
     top = AxiCore(design)
     architecture, name, ports = top.core.architecture, design.name, ports_of(top)
-    logic = to_verilog(top, name, "axi")
     family = design.target.family
+    logic = to_verilog(top, name, "axi", family)
     vivado = family.constraints == "xdc"
     crossing_file = f"{name}_crossing.xdc" if vivado and design.input_clock_mhz else None
     constraints = {f"{name}.{family.constraints}": f"clocks.{family.constraints}"}

@@ -16,6 +16,7 @@ from amaranth.hdl import ClockDomain, ClockSignal, Fragment, Instance, Module, R
 from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 
+from qrex.devices.family import Family
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.platforms import Exporter
 from qrex.hdl.parts.preserved import Preserved
@@ -63,8 +64,8 @@ def _without_serial_numbers(text: str) -> str:
 class Library(Exporter):
     """The modules of one design. All their names begin with `prefix`, so that two cores can share a project."""
 
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
+    def __init__(self, prefix: str, family: Family) -> None:
+        self.prefix, self.family = prefix, family
         #: By name, each before the modules that it holds.
         self.definitions: dict[str, Definition] = {}
         #: Modules that are written in Verilog.

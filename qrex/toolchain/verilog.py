@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from qrex.devices.family import Family
 from qrex.hdl.parts.part import Part
 from qrex.templating import verilog_number
 from qrex.toolchain import yowasp
@@ -47,9 +48,9 @@ class Verilog:
     instantiated: set[str]
 
 
-def to_verilog(top: Part, prefix: str, name: str) -> Verilog:
+def to_verilog(top: Part, prefix: str, name: str, family: Family) -> Verilog:
     """The top module is `prefix__name`. All begin with `prefix`, so that two cores can share a project."""
-    library = Library(prefix)
+    library = Library(prefix, family)
     library.define(f"{prefix}__{name}", top)
     definitions = library.definitions
     printed = yowasp.convert(_SCRIPT.format(rtlil="\n".join(each.rtlil for each in definitions.values())))

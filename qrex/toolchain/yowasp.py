@@ -33,6 +33,16 @@ def require(tool: str) -> None:
         raise QrexError(f"{tool} is missing; install it with: pip install {package.replace('_', '-')}")
 
 
+def vendor_cells(synthesis: str) -> set[str]:
+    """The modules that a Yosys command such as `synth_xilinx` reads from its own library."""
+    package = importlib.util.find_spec(_ENTRY_POINTS["yosys"][0])
+    if package is None or package.origin is None:
+        return set()
+    library = Path(package.origin).parent / "share" / synthesis.split()[0].removeprefix("synth_")
+    texts = (path.read_text("utf-8") for path in library.glob("cells_*.v*"))
+    return {cell for text in texts for cell in re.findall(r"^module (\w+)", text, re.MULTILINE)}
+
+
 def _failure_of(tool: str, printed: str) -> QrexError:
     """One line, from all that a WebAssembly tool and its launcher printed."""
     if re.search(

@@ -20,11 +20,12 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.toml"))
 full = pytest.mark.full
 
 
-@full
+@pytest.mark.slow
 def test_the_paper_s_core_sustains_its_rate_in_verilator(need):
+    """Nine lanes of 167×496, with the LUT cells that synthesis gets."""
     need("verilator")
     script = Script(Design.paper()).new_seed().beats(100).drain().stall(seed=30, data=30, output=30)
-    result = script.beats(60, wait=False).idle(20).new_seed().beats(20).run("verilator")
+    result = script.beats(60, wait=False).idle(20).new_seed().beats(20).run("verilator", lut_cells=True)
     assert result.blocks == 9 * 180
     assert result.output_cycles[99] - result.output_cycles[0] == 99
 

@@ -58,7 +58,7 @@ def test_the_longest_carry_chain_is_reported(family, tmp_path):
 
 @pytest.mark.slow
 def test_duplicated_registers_survive_and_are_marked(tmp_path):
-    text = to_verilog(SeedRegister(SeedCheck(bits=1024, equal_words=True, zeros=True), XC7), "core", "seed").text
+    text = to_verilog(SeedRegister(SeedCheck(bits=1024, equal_words=True, zeros=True), XC7), "core", "seed", XC7).text
     write_files(tmp_path, {"seed.v": text})
     assert run_yosys(tmp_path, ["seed.v"], "core__seed", XC7).max_fanout == XC7.fanout
     assert 'dont_touch = "TRUE"' in text
