@@ -44,7 +44,7 @@ def supported_boards():
 def files_for(platform: Platform, *cores):
     m = Module()
     m.submodules += cores
-    return platform.prepare(m, emit_src=False).files
+    return platform.prepare(m).files
 
 
 @pytest.mark.slow
