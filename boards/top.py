@@ -10,7 +10,8 @@ from qrex.boards import protocol
 from qrex.boards.catalog import LEDS, Board
 from qrex.boards.loopback import Loopback
 from qrex.boards.selftest import BEATS, SelfTest
-from qrex.design.design import PAPER_LANES, Design
+from qrex.design.design import Design
+from qrex.design.lanes import PAPER_LANES
 from qrex.errors import QrexError
 from qrex.hdl.parts.part import Part
 from qrex.plan.datapaths.catalog import architecture_of

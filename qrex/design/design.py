@@ -18,7 +18,6 @@ from qrex.model.layout import BusLayout
 from qrex.model.sizing import Claim, Shape, Sizes, equal_blocks, growing_blocks
 
 PAPER_SAMPLES = 2**51
-PAPER_LANES = 9
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,9 @@
 from fractions import Fraction
 from math import ceil
 
-from qrex.design.design import PAPER_LANES, Design
+from qrex.design.design import Design
+from qrex.design.fields import MAX_BUS_BITS
+from qrex.design.lanes import stated_lanes
 from qrex.design.numbers import SECONDS
 from qrex.model.cutoffs import Cutoffs, cutoffs
 from qrex.model.exact import log2
@@ -27,7 +29,8 @@ def _samples_a_second(design: Design) -> Fraction:
     """The declared rate, or else the most that the input bus can carry."""
     if design.sample_rate:
         return design.sample_rate * design.channels / design.layout.decimation
-    lanes = design.lanes if isinstance(design.lanes, int) else PAPER_LANES
+    # Until `fit` has counted the lanes that fill the device, the widest possible bus stands in for them.
+    lanes = stated_lanes(design) or max(1, MAX_BUS_BITS // design.columns)
     return Fraction(design.layout.word_bits or lanes * design.columns, design.sample_bits) * design.source_mhz * 10**6
 
 

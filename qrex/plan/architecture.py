@@ -1,7 +1,7 @@
 """The hardware that serves a design: its lanes, buses, parts, rates and area. Each datapath is a subclass."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from math import ceil
@@ -19,7 +19,6 @@ from qrex.plan.health import HealthPlan
 from qrex.plan.lane_search import best_lane
 from qrex.plan.lanes import LanePlan
 from qrex.plan.parts import DecimatorPlan, FifoPlan, QuarantinePlan, StoragePlan, area_of, latency_of, ram_area
-from qrex.plan.released import AsReleased
 from qrex.plan.seed_check import SeedCheck
 from qrex.plan.status import ALARM_CAUSES, status_ports
 
@@ -126,7 +125,7 @@ class Architecture(ABC):
         design = self.design
         if not design.health:
             return None
-        plan = HealthPlan(
+        return HealthPlan(
             width=self.word_bits,
             sample_bits=design.sample_bits,
             channels=design.channels,
@@ -134,7 +133,6 @@ class Architecture(ABC):
             noise=noise_rule(design, self.word_bits) if self.word_bits >= design.sample_bits else None,
             family=self.family,
         )
-        return replace(plan, judging_clocks=4) if isinstance(design, AsReleased) else plan
 
     @property
     def bus_bits(self) -> int:

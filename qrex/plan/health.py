@@ -11,6 +11,8 @@ from qrex.model.noise import FIELD_BITS, NoiseRule
 from qrex.plan.parts import shift_latency, tree_latency
 
 MAX_REPETITION_CUTOFF = 16_384
+#: The stages of the noise monitor besides those that add up a word's squares.
+_JUDGING_CLOCKS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,8 +24,6 @@ class HealthPlan:
     cutoffs: Cutoffs
     family: Family
     noise: NoiseRule | None = None
-    #: The clocks that the noise monitor takes beside adding up a word.
-    judging_clocks: int = 5
 
     @property
     def samples(self) -> int:
@@ -102,7 +102,7 @@ class HealthPlan:
 
     @property
     def noise_latency(self) -> int:
-        return self.judging_clocks + self.noise_sum_clocks
+        return _JUDGING_CLOCKS + self.noise_sum_clocks
 
     @property
     def latency(self) -> int:

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qrex.devices.area import Area
 from qrex.devices.family import Family
-from qrex.model.exact import ceil_div, round_up
+from qrex.model.exact import ceil_div
 from qrex.plan.parts import lutram_luts, xor_area
 from qrex.plan.shared_sums import SharedSums, shared_sums
 from qrex.plan.splits import Leaf, growth, leaf_count, leaves, seed_taps, split_stages, xor_rounds
@@ -197,8 +197,7 @@ class LanePlan:
         if self.leaf_kind == "bram":
             return Area(bram36=terms * ceil_div(rows, BRAM_WIDTHS[self.group]) / 2, ffs=rows * terms + bus_copies)
         if self.shares_address:
-            # The release without pairs, by whose areas blocks are chosen, gave each leaf cells of its own.
-            sites = round_up(terms * ceil_div(rows, 2), 1 if self.family.pairs else self.family.table_ports)
+            sites = terms * ceil_div(rows, 2)
             return Area(luts=sites, lutram_luts=sites, ffs=bus_copies + terms * self.group - columns)
         sites = terms * lutram_luts(rows, 2**self.group, self.family)
         return Area(luts=sites, lutram_luts=sites, ffs=rows * terms + bus_copies)

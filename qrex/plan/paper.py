@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from qrex.design.design import PAPER_LANES, Design
+from qrex.design.design import Design
+from qrex.design.lanes import PAPER_LANES
 from qrex.messages import bit_rate
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.summary import algorithm_figures, hardware_figures

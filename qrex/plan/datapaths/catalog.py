@@ -1,6 +1,5 @@
 """The choice of a datapath. A new one is a file here with an entry below, and its engine in `hdl/engines/`."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -14,17 +13,12 @@ from qrex.plan.architecture import Architecture
 from qrex.plan.combinations import check_interfaces
 from qrex.plan.datapaths.folded import Folded
 from qrex.plan.datapaths.growing import Growing
-from qrex.plan.datapaths.parallel import Parallel
+from qrex.plan.datapaths.parallel import Parallel, plain_arrays
 from qrex.plan.datapaths.ring import Ring
-from qrex.plan.released import AsReleased, as_released
+from qrex.plan.released import released_core
 
 #: Of those that serve a design, engine auto takes the smallest, and any other engine the first.
 DATAPATHS: tuple[type[Architecture], ...] = (Growing, Folded, Ring, Parallel)
-
-
-def _cost(architecture: Architecture) -> tuple[float, float]:
-    design, area = architecture.design, architecture.main_area
-    return max(1, design.target.pressure(area, design.ceiling)), area.luts
 
 
 def _serving(design: Design) -> list[Architecture]:
@@ -44,11 +38,8 @@ def _serving(design: Design) -> list[Architecture]:
 def _chosen(design: Design) -> Architecture:
     """If several datapaths serve, the one that `released.py` would pick."""
     found = _serving(design)
-    if found[1:] and not isinstance(design, AsReleased):
-        with suppress(QrexError):
-            released = _chosen(as_released(design))
-            found = [each for each in found if each.datapath == released.datapath] or found
-    return min(found, key=_cost)
+    released = released_core(design) if found[1:] else None
+    return next((each for each in found if released and each.datapath == released.datapath), found[0])
 
 
 @lru_cache(maxsize=64)
@@ -60,8 +51,13 @@ def architecture_of(design: Design) -> Architecture:
 
 
 def block_area(design: Design) -> Area:
-    """The area by which an instrument's block is chosen. It is the same in every release."""
-    return architecture_of(as_released(design)).main_area
+    """The area by which an instrument's block is chosen. It is the same in every release, as are the refusals."""
+    if (core := released_core(design)) is None:
+        # Today's planner has the same limits, and says which one is exceeded. Only its lanes may be smaller.
+        architecture_of(design)
+        raise QrexError(f"not one lane of {design.sizes.first} fits {design.device}; pin it with --block-samples")
+    check_interfaces(plain_arrays(design, core.lanes))
+    return core.area
 
 
 def check_buildable(design: Design) -> Architecture:

@@ -4,16 +4,16 @@ from bisect import bisect_left
 
 import numpy as np
 
-from qrex.design.design import PAPER_LANES, Design
+from qrex.design.design import Design
 from qrex.design.fields import MAX_BUS_BITS
-from qrex.design.options import MAX_LANES, lane_mix
+from qrex.design.lanes import mix_of, stated_lanes
+from qrex.design.options import MAX_LANES
 from qrex.devices.area import RESOURCES, Area
 from qrex.errors import QrexError
-from qrex.model.exact import ceil_div
 from qrex.plan.architecture import Architecture, check_block, folding_advice, lane_for
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
 from qrex.plan.lanes import LanePlan
-from qrex.plan.released import as_released
+from qrex.plan.released import plain_leaf
 
 
 class Parallel(EqualBlocks):
@@ -36,17 +36,25 @@ class Parallel(EqualBlocks):
         return [("Lanes", f"{count} x {plan}") for plan, count in self.groups]
 
 
+def plain_arrays(design: Design, lanes: int) -> Parallel:
+    """The simplest core with so many lanes. Its buses and rates are those of any other, and it takes no search."""
+    shape, family = design.sizes.first, design.target.family
+    lane = LanePlan(leaf_kind="array", rows=shape.rows, columns=shape.columns, splits=(), group=1, family=family)
+    return _side_by_side(design, ((lane, lanes),))
+
+
+def _side_by_side(design: Design, groups: tuple[tuple[LanePlan, int], ...]) -> Parallel:
+    lanes = sum(count for _, count in groups)
+    word_bits, out_width = design.layout.word_bits or lanes * design.columns, design.out_width or lanes * design.rows
+    return Parallel(design=design, groups=groups, word_bits=word_bits, out_width=out_width)
+
+
 def _lane_count(design: Design) -> int:
     check_block(design.sizes.first)
-    if ":" in design.engine:
-        lanes = sum(lane_mix(design.engine).values())
+    if lanes := stated_lanes(design):
         if design.lanes not in (None, lanes):
             raise QrexError(f"engine {design.engine} has {lanes} lanes, and --lanes says {design.lanes}")
         return lanes
-    if isinstance(design.lanes, int):
-        return design.lanes
-    if design.lanes is None:
-        return ceil_div(design.layout.word_bits, design.columns) if design.layout.word_bits else PAPER_LANES
     most = min(MAX_LANES, MAX_BUS_BITS // design.columns, design.sizes.budget or MAX_LANES)
     lanes = bisect_left(range(1, most + 1), True, key=lambda count: _parallel(design, count).pressure > 1)
     if lanes == 0:
@@ -67,22 +75,16 @@ def _parallel(design: Design, lanes: int) -> Parallel:
         )
     shape = design.sizes.first
 
-    def plan(leaf_kind: str, count: int, design: Design = design) -> LanePlan:
+    def plan(leaf_kind: str, count: int) -> LanePlan:
         return lane_for(design, leaf_kind, shape.rows, shape.toeplitz_columns, tail=shape.modified, lanes=count)
 
-    def mixed(mix: dict[str, int], design: Design = design) -> Parallel:
-        return Parallel(
-            design=design,
-            groups=tuple((plan(leaf_kind, count, design), count) for leaf_kind, count in mix.items() if count),
-            word_bits=design.layout.word_bits or lanes * shape.columns,
-            out_width=design.out_width or lanes * shape.rows,
-        )
+    def mixed(mix: dict[str, int]) -> Parallel:
+        return _side_by_side(design, tuple((plan(kind, count), count) for kind, count in mix.items() if count))
 
     if design.engine != "auto":
-        return mixed(lane_mix(design.engine) if ":" in design.engine else {design.engine: lanes})
+        return mixed(mix_of(design) or {design.engine: lanes})
     # Block RAM is left to the user's own logic for as long as the core fits without it.
-    smaller = min(("lutram", "array"), key=lambda leaf_kind: mixed({leaf_kind: lanes}, as_released(design)).area.luts)
-    plain = mixed({smaller: lanes})
+    plain = mixed({plain_leaf(design, lanes): lanes})
     if plain.pressure <= 1:
         return plain
     only = plain.groups[0][0]
