@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: build test test-slow test-system test-full lint bench clean
+.PHONY: build test test-slow test-system test-full lint docs bench clean
 
 build: .venv/installed
 	$(BIN)/qrex build -o build/paper
@@ -24,6 +24,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed
+	$(BIN)/python docs/update.py
 
 bench: .venv/installed-system
 	$(BIN)/python bench/run.py '$(ONLY)'

@@ -14,7 +14,6 @@ import pytest
 from qrex import load_design
 from qrex.cli.arguments import DESIGN_FIELDS
 from qrex.devices.catalog import DEVICES
-from qrex.plan.registers import markdown_table
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -84,8 +83,9 @@ def test_the_toml_example(tmp_path):
     assert load_design(tmp_path / "design.toml").in_width == 48
 
 
-def test_the_register_table_is_current():
-    assert markdown_table() in read("docs/ports.md")
+def test_the_generated_parts_are_current():
+    for path, text in runpy.run_path(ROOT / "docs/update.py")["current_pages"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run `make docs`"
 
 
 def test_every_design_option_is_listed():

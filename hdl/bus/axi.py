@@ -6,7 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.design.design import Design
 from qrex.design.seeds import SEED_WORD
-from qrex.hdl.bus.control import AXI_LITE, Control
+from qrex.hdl.bus.control import Control
+from qrex.hdl.bus.decoder import AXI_LITE
 from qrex.hdl.management import ManagedCore
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import spread

@@ -2,6 +2,8 @@
 
 import inspect
 import re
+from contextlib import suppress
+from typing import Self
 
 from amaranth.hdl import Module
 from amaranth.lib import wiring
@@ -15,6 +17,19 @@ class Part(wiring.Component):
     A subclass writes `build` in place of `elaborate`. Other logic may use it only through its signature, since
     nothing else crosses the module's boundary. The first sentence of its docstring heads the module in the Verilog.
     """
+
+    _recipe: object
+
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
+        part = super().__new__(cls, src_loc_at=1)
+        part._recipe = (cls, arguments, keywords)
+        return part
+
+    def is_made_like(self, other: "Part") -> bool:
+        """Whether both came from equal calls, which shows without building them that their logic is the same."""
+        with suppress(TypeError, ValueError):  # a comparison of signals or arrays has no truth value
+            return self._recipe == other._recipe
+        return False
 
     @property
     def job(self) -> str:

@@ -15,7 +15,7 @@ _DUPLICATE = {**PRESERVE, "dont_touch": "TRUE"}
 
 
 class Preserved(Part):
-    """A part whose boundary synthesis keeps. Within one core, equal `module_name`s must mean equal logic."""
+    """A part whose boundary synthesis keeps. The export raises if two with one `module_name` differ in their logic."""
 
     module_name: str
     #: Whether the module has a reset port. Most have none, which keeps the reset's net short.

@@ -1,91 +1,143 @@
-"""The AXI4-Lite registers. This one description yields the logic, the C header and the manual's table."""
+"""The one description of the AXI4-Lite registers.
 
+The decoder, the C header, both drivers' constants, the IP's memory map, the LiteX peripheral and the manual's table
+are all made from `REGISTERS`. docs/contributing.md shows how to add a register.
+"""
+
+import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 
-from qrex.plan.status import ALARM_CAUSES, State
+from qrex.design.design_file import fingerprint
+from qrex.plan.architecture import Architecture
+from qrex.plan.status import ALARM_CAUSES, INTERRUPTS, State
 
 IDENTITY = 0x51524558
+#: Drivers compare it for equality, so it stays the same when registers are added.
 MAP_VERSION = 1
+#: The width of the core's address ports.
 ADDRESS_BITS = 8
+#: What the wrappers claim on a bus: a whole page, so that Linux can map it.
+PAGE_BYTES = 4096
+#: No register will ever be here. A wrapper sends it the accesses beyond the core's addresses, which so get SLVERR.
+UNMAPPED_OFFSET = 2**ADDRESS_BITS - 4
+
+
+class Access(StrEnum):
+    """The values are IP-XACT's words."""
+
+    READ = "read-only"
+    WRITE = "write-only"
+    READ_WRITE = "read-write"
 
 
 @dataclass(frozen=True)
 class Register:
+    """One 32-bit register. Unless it has a `constant`, `Control` must supply a signal under its name."""
+
     name: str
     offset: int
-    #: "read", "write", or "read, write".
-    access: str
+    access: Access
     summary: str
     #: The names of single bits, from bit 0.
     bits: tuple[str, ...] = ()
+    #: For a register that never changes: its value in a given core.
+    constant: Callable[[Architecture], int] | None = None
+    #: Whether the drivers refuse a core in which that constant differs from theirs.
+    checked: bool = False
+    #: The bits that a write stores. The others read as 0.
+    stored: int = 2**32 - 1
 
 
-REGISTERS = (
-    Register("identity", 0x00, "read", f"0x{IDENTITY:08X}, which spells QREX"),
-    Register("version", 0x04, "read", f"The version of this map, {MAP_VERSION}"),
-    Register("fingerprint", 0x08, "read", "The manifest's fingerprint"),
-    Register("rows", 0x0C, "read", "Rows of the first block"),
-    Register("columns", 0x10, "read", "Columns of the first block"),
-    Register("lanes", 0x14, "read", "Blocks in a beat"),
-    Register("seed_bits", 0x18, "read", "Bits in a seed"),
-    Register("in_width", 0x1C, "read", "Bits in an input word"),
-    Register("out_width", 0x20, "read", "Bits in an output word"),
-    Register(
-        "seed",
-        0x24,
-        "write",
-        "The next word of a seed; the seed waits in a buffer until it is whole and the core is free",
-    ),
-    Register(
-        "status",
-        0x28,
-        "read",
-        "The status outputs, and requests not yet served; those that the design lacks read 0",
-        (
-            "seeded",
-            "exhausted",
-            "alarm",
-            "started",
-            "dropped",
-            "overrun",
-            "seed_refused",
-            "seed_waiting",
-            "clear_waiting",
-            "noise_alarm",
-        ),
-    ),
-    Register("command", 0x2C, "write", "Write 1 to a bit to act", ("clear_alarm",)),
-    Register(
-        "blocks_low", 0x30, "read", "Blocks admitted since reset (neq: input words); a read latches the high half"
-    ),
-    Register("blocks_high", 0x34, "read", "The high half of that count"),
-    Register("words_low", 0x38, "read", "Output words since reset; a read latches the high half"),
-    Register("words_high", 0x3C, "read", "The high half of that count"),
-    Register("dropped_low", 0x40, "read", "Blocks dropped since reset; a read latches the high half"),
-    Register("dropped_high", 0x44, "read", "The high half of that count"),
-    Register("state", 0x48, "read", "The state of the sequencer", tuple(state.name.lower() for state in State)),
-    Register(
-        "seed_crc",
-        0x4C,
-        "write",
-        "The CRC-32 that later seeds through SEED must have, until reset; a half-written seed is abandoned",
-    ),
-    Register(
-        "irq_enable",
-        0x50,
-        "read, write",
-        "The bits of STATUS that raise the interrupt, of exhausted, alarm, overrun and seed_refused; 0 after reset",
-    ),
-    Register("channel", 0x54, "read, write", "The channel that the next two registers describe, counted from 0"),
-    Register("alarm_cause", 0x58, "read", "What tripped on the word that raised the alarm", ALARM_CAUSES),
-    Register("noise_sum", 0x5C, "read", "The sum of squares of the latest stretch, from which its noise power follows"),
-    Register(
-        "seed_status", 0x60, "read", "A seed is half written; the last was refused for its CRC", ("partial", "damaged")
-    ),
+STATUS_BITS = (
+    *("seeded", "exhausted", "alarm", "started", "dropped", "overrun"),
+    *("seed_refused", "seed_waiting", "clear_waiting", "noise_alarm"),
 )
+_FEATURES: dict[str, Callable[[Architecture], object]] = {
+    "health": lambda core: core.health,
+    "noise_monitor": lambda core: core.stretch_bits,
+    "rail_test": lambda core: core.stretch_bits and core.design.rail_limit,
+    "hold_output": lambda core: core.design.hold_output,
+    "drop": lambda core: core.design.overflow == "drop",
+    "second_clock": lambda core: core.design.input_clock_mhz,
+    "packets": lambda core: core.design.packet_words,
+    "built_in_seed": lambda core: core.design.engine == "fixed",
+}
+
+
+def _options(core: Architecture) -> int:
+    """A bit for each feature, and above them a digest of the settings that a driver or its user relies on.
+
+    The fingerprint covers what sets the output bits. This covers the rest: how samples lie on the bus, when the core
+    stops, and the size of a packet. The device, the name and the kind of lane are left out.
+    """
+    design, layout, health = core.design, core.design.layout, core.health
+    settings: list[object] = [
+        layout.sample_bits,
+        layout.channels,
+        layout.slot_bits,
+        layout.padded and layout.left_aligned,
+    ]
+    settings += [design.sizes.budget, design.packet_words and (design.packet_words, core.out_width)]
+    if health:
+        settings += [health.cutoffs.repetition, health.cutoffs.proportion, health.cutoffs.window]
+    if health and health.noise:
+        settings += [number for limits in (*health.noise.windows, *health.noise.rails) for number in limits]
+        settings += [core.stretch_bits, health.noise.differences]
+    digest = int.from_bytes(hashlib.sha256(" ".join(map(str, settings)).encode()).digest()[:3], "little")
+    return digest << len(_FEATURES) | sum(bool(has(core)) << bit for bit, has in enumerate(_FEATURES.values()))
+
+
+def _counter(name: str, offset: int, summary: str) -> tuple[Register, Register]:
+    """A 64-bit count in two registers. `Control` supplies one signal, under `name`."""
+    return (
+        Register(f"{name}_low", offset, Access.READ, f"{summary}; a read latches the high half"),
+        Register(f"{name}_high", offset + 4, Access.READ, "The high half of that count"),
+    )
+
+
+# fmt: off
+REGISTERS = (
+    Register("identity", 0x00, Access.READ, f"0x{IDENTITY:08X}, which spells QREX",
+             constant=lambda core: IDENTITY, checked=True),
+    Register("version", 0x04, Access.READ, f"The version of this map, {MAP_VERSION}",
+             constant=lambda core: MAP_VERSION, checked=True),
+    Register("fingerprint", 0x08, Access.READ, "The manifest's fingerprint, which identifies the hash",
+             constant=lambda core: fingerprint(core.design), checked=True),
+    Register("rows", 0x0C, Access.READ, "Rows of the first block", constant=lambda core: core.design.rows),
+    Register("columns", 0x10, Access.READ, "Columns of the first block", constant=lambda core: core.design.columns),
+    Register("lanes", 0x14, Access.READ, "Blocks in a beat", constant=lambda core: core.lanes),
+    Register("seed_bits", 0x18, Access.READ, "Bits in a seed", constant=lambda core: core.design.seed_bits),
+    Register("in_width", 0x1C, Access.READ, "Bits in an input word", constant=lambda core: core.port_bits),
+    Register("out_width", 0x20, Access.READ, "Bits in an output word", constant=lambda core: core.out_width),
+    Register("seed", 0x24, Access.WRITE,
+             "The next word of a seed; the seed waits in a buffer until it is whole and the core is free"),
+    Register("status", 0x28, Access.READ,
+             "The status outputs, and requests not yet served; those that the design lacks read 0", STATUS_BITS),
+    Register("command", 0x2C, Access.WRITE, "Write 1 to a bit to give that command", ("clear_alarm",)),
+    *_counter("blocks", 0x30, "Blocks admitted since reset (with Algorithm 2, input words)"),
+    *_counter("words", 0x38, "Output words since reset"),
+    *_counter("dropped", 0x40, "Blocks dropped since reset"),
+    Register("state", 0x48, Access.READ, "The state of the sequencer", tuple(state.name.lower() for state in State)),
+    Register("seed_crc", 0x4C, Access.WRITE,
+             "The CRC-32 that later seeds through SEED must have, until reset; a half-written seed is abandoned"),
+    Register("irq_enable", 0x50, Access.READ_WRITE,
+             f"The bits of STATUS that raise the interrupt, out of {', '.join(INTERRUPTS)}; 0 after reset",
+             stored=sum(1 << STATUS_BITS.index(name) for name in INTERRUPTS)),
+    Register("channel", 0x54, Access.READ_WRITE, "The channel that the next two registers describe, counted from 0"),
+    Register("alarm_cause", 0x58, Access.READ, "The tests that failed on the word that raised the alarm", ALARM_CAUSES),
+    Register("noise_sum", 0x5C, Access.READ,
+             "The sum of squares of the latest stretch, from which its noise power follows"),
+    Register("seed_status", 0x60, Access.READ,
+             "Whether a seed is half written, and whether the last was refused for its CRC", ("partial", "damaged")),
+    Register("options", 0x64, Access.READ,
+             "A bit for each feature that the core has, and in the upper 24 bits a digest of its other settings",
+             tuple(_FEATURES), constant=_options, checked=True),
+)
+# fmt: on
 
 OFFSETS = {register.name: register.offset for register in REGISTERS}
-STATUS_BITS = next(register.bits for register in REGISTERS if register.name == "status")
 
 
 def markdown_table() -> str:

@@ -7,13 +7,14 @@ from typing import Any
 from qrex.design import design_file
 from qrex.design.cautions import cautions
 from qrex.design.design import Design
+from qrex.drivers.files import driver_files
 from qrex.hdl.bus.axi import AxiCore, axi_members
 from qrex.hdl.parts.crossing import crossing_paths
 from qrex.plan.architecture import Architecture
 from qrex.plan.combinations import core_cautions
 from qrex.plan.datapaths.catalog import check_buildable
-from qrex.plan.registers import IDENTITY, MAP_VERSION, REGISTERS
-from qrex.plan.status import INTERRUPTS, status_ports
+from qrex.plan.registers import ADDRESS_BITS, PAGE_BYTES, REGISTERS, UNMAPPED_OFFSET
+from qrex.plan.status import status_ports
 from qrex.plan.summary import algorithm_figures, hardware_figures
 from qrex.templating import render
 from qrex.toolchain.folder import MANIFEST, digest, json_text
@@ -62,11 +63,6 @@ def _clocks(design: Design, ports: list[Port]) -> list[tuple[str, float, list[Po
             )
         )
     return found
-
-
-def _noise_scales(architecture: Architecture) -> list[tuple[float, float]]:
-    rule = architecture.health and architecture.health.noise
-    return [rule.power_scale(channel) for channel in range(rule.channels)] if rule else []
 
 
 def _budget_blocks(architecture: Architecture) -> int | None:
@@ -118,6 +114,8 @@ def export(design: Design) -> Export:
         "outside": _OUTSIDE_PERCENT,
         "crossing_file": crossing_file,
         "registers": REGISTERS,
+        "address_bits": ADDRESS_BITS,
+        "page_bytes": PAGE_BYTES,
         "crossing_paths": crossing_paths(drops=design.overflow == "drop") if design.input_clock_mhz else [],
     }
     files = {
@@ -135,14 +133,10 @@ def export(design: Design) -> Export:
         files[f"{name}.tcl"] = _render("vivado.tcl", **values, **build, board=False)
         files[f"{name}_ip.tcl"] = _render("ip.tcl", **values, interfaces=interfaces_of(ports))
     if design.control:
-        values |= {"identity": IDENTITY, "map_version": MAP_VERSION}
-        values["seed_words"] = 0 if design.fixed_seed else architecture.seed_check.words
-        values |= {"interrupts": INTERRUPTS, "noise_scales": _noise_scales(architecture)}
-        files[f"{name}.h"] = _render("registers.h", **values)
-        values["packet_bytes"] = architecture.packet_bytes
+        files |= driver_files(architecture)
+        values |= {"packet_bytes": architecture.packet_bytes, "unmapped_offset": UNMAPPED_OFFSET}
         wires = {port.name: litex_wire(port.name) for port in ports}
         files[f"{name}_litex.py"] = _render("litex.py.in", **values, wires=wires, status=status_ports(design))
-        files |= {f"{name}_driver.{kind}": _render(f"driver.{kind}.in", **values) for kind in ("h", "c", "py")}
     manifest["sha256"] = {file: digest(text) for file, text in files.items()}
     files[MANIFEST] = json_text(manifest)
     return Export(design, files, manifest, ports)

@@ -71,5 +71,6 @@ def litex_wire(port: str) -> str:
         return f"self.{_LITEX_STREAMS[bus]}.{pin.removeprefix('t')}"
     if bus == "s_axi":
         channel = pin[:2] if pin.startswith("a") else pin[0]
-        return f"self.bus.{channel}.{pin.removeprefix(channel)}" + "[:8]" * pin.endswith("addr")
+        wire = f"self.bus.{channel}.{pin.removeprefix(channel)}"
+        return f"_within_core({wire})" if pin.endswith("addr") else wire
     return f"self.{port}"

@@ -28,9 +28,11 @@ class Definition:
 
     #: One sentence that says what it is.
     job: str
-    rtlil: str = ""
+    rtlil: str
     #: How many instances of each other module it holds.
-    children: Counter[str] = field(default_factory=Counter)
+    children: Counter[str]
+    #: The parts that are known to have this logic.
+    parts: list[Part] = field(default_factory=list)
 
 
 def _ports(part: Part) -> dict[str, tuple[Signal, bool]]:
@@ -72,7 +74,8 @@ class Library(Exporter):
         self.files: dict[str, str] = {}
 
     def add_file(self, name: str, text: str) -> None:
-        self.files[name.removesuffix(".v")] = text
+        if self.files.setdefault(name.removesuffix(".v"), text) != text:
+            raise ValueError(f"two different files are both called {name}")
 
     def placeholder(self) -> Module:
         """It has one register. A `ResetInserter` around the part adds a statement for that, with its condition."""
@@ -98,8 +101,9 @@ class Library(Exporter):
         return m
 
     def define(self, name: str, part: Part) -> None:
-        """Adds the module for `part`, and those for the parts within it."""
-        self.definitions[name] = definition = Definition(part.job)
+        """Adds the module for `part`, and those for the parts within it. Only equal parts may share a name."""
+        if (known := self.definitions.get(name)) and any(map(part.is_made_like, known.parts)):
+            return
         body = _Body(self, name)
         body.merge(Fragment.get(part.inline(self), self))
         body.name_wires()
@@ -120,10 +124,12 @@ class Library(Exporter):
             if not part.initial_memory:
                 text = re.sub(r"^ *cell \$meminit_v2 .*?^ *end\n", "", text, flags=re.MULTILINE | re.DOTALL)
             text = text.replace(f"module \\{name}\n", f'attribute \\keep_hierarchy "yes"\nmodule \\{name}\n', 1)
-        definition.rtlil, definition.children = text, body.children
-        for module, child in body.parts.items():
-            if module not in self.definitions:
-                self.define(module, child)
+        definition = self.definitions.setdefault(name, Definition(part.job, text, body.children))
+        if definition.rtlil != text:
+            raise ValueError(f"two different modules are both called {name}; `module_name` must tell them apart")
+        definition.parts.append(part)
+        for module, child in body.parts:
+            self.define(module, child)
 
 
 class _Body:
@@ -135,7 +141,7 @@ class _Body:
         self._wires: list[tuple[Signal, str, bool]] = []
         self.fragment = Fragment()
         self.children = Counter[str]()
-        self.parts: dict[str, Part] = {}
+        self.parts: list[tuple[str, Part]] = []
 
     def merge(self, fragment: Fragment) -> None:
         self.fragment.add_domains(list(fragment.domains.values()))
@@ -172,7 +178,7 @@ class _Body:
         label = label or self._label_for(type(part).__name__)
         is_shared = isinstance(part, Preserved)
         module = f"{self._library.prefix}__{part.module_name}" if is_shared else f"{self._name}__{label}"
-        self.parts.setdefault(module, part)
+        self.parts.append((module, part))
         ((domain, (_, *inserted_resets)),) = placeholder.statements.items()
         pins: list[tuple[str, str, Value]] = [("i", "clk", ClockSignal(domain))]
         if _has_reset(part):

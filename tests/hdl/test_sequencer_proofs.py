@@ -9,8 +9,8 @@ from amaranth.hdl import Assume, Signal
 from formal import ABC, PDR, REACHABILITY, SEARCH, claiming, clauses_of, denying, free, unbounded_verdict
 
 from qrex import Core
+from qrex.hdl.bus import decoder
 from qrex.hdl.bus.axi import AxiCore
-from qrex.hdl.bus.control import Control
 from qrex.hdl.engines.equal_blocks import EqualBlocksEngine
 from qrex.hdl.gate import Gate
 from qrex.hdl.health.monitor import HealthMonitor
@@ -74,7 +74,7 @@ _HOLDS = {
 }
 _BUS = {
     "writes": (SeedBuffer, "build", "self.announced & self.input_closed", "self.announced & self.take"),
-    "reads": (Control, "_reads", "gathered | self.rvalid & ~self.rready", "gathered & self.rready"),
+    "reads": (decoder, "_reads", "gathered | bus.rvalid & ~bus.rready", "gathered & bus.rready"),
 }
 _TWO_CLOCKS, _DROPS = {"input_clock_mhz": 200}, {"overflow": "drop"}
 PROOFS = {

@@ -53,7 +53,7 @@ def device(tmp_path):
     """The driver's names, and a file that holds what the core's registers would."""
     write_files(tmp_path, export(design_of(matrix="8x24", lanes=1, control=True)).files)
     driver = runpy.run_path(tmp_path / "qrex_core_driver.py")
-    words = b"".join(value.to_bytes(4, "little") for value in driver["EXPECTED"].values())
+    words = b"".join(driver["EXPECTED"].get(name, 0).to_bytes(4, "little") for name in driver["OFFSETS"])
     (tmp_path / "uio0").write_bytes(words.ljust(os.sysconf("SC_PAGESIZE"), b"\0"))
     return driver, tmp_path / "uio0"
 

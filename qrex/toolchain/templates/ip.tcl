@@ -53,15 +53,16 @@ set_property PROCESSING_ORDER late $constraints
 
 set block [ipx::add_address_block registers [ipx::add_memory_map s_axi $core]]
 set_property SLAVE_MEMORY_MAP_REF s_axi [ipx::get_bus_interfaces s_axi -of_objects $core]
-# A whole page, so that Linux can map it.
-set_property RANGE 4096 $block
+# A whole page, so that Linux can map it. The address ports have {{ address_bits }} bits, so the core cannot see the rest of an
+# address: the registers repeat every {{ 2 ** address_bits }} bytes. Access only the first {{ 2 ** address_bits }}, as the drivers do.
+set_property RANGE {{ page_bytes }} $block
 set_property WIDTH 32 $block
 set_property USAGE register $block
 set_property VALUE C_S_AXI_BASEADDR [ipx::add_address_block_parameter OFFSET_BASE_PARAM $block]
 set_property VALUE C_S_AXI_HIGHADDR [ipx::add_address_block_parameter OFFSET_HIGH_PARAM $block]
 foreach {name offset access} {
 {% for register in registers %}
-  {{ register.name.upper() }} {{ "0x%02X" % register.offset }} {{ "read-write" if "," in register.access else register.access + "-only" }}
+  {{ register.name.upper() }} {{ "0x%02X" % register.offset }} {{ register.access }}
 {% endfor %}
 } {
   set register [ipx::add_register $name $block]

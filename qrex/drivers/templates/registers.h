@@ -3,12 +3,13 @@
 #ifndef {{ prefix }}_H
 #define {{ prefix }}_H
 
-#define {{ prefix }}_EXPECTED_IDENTITY {{ "0x%08Xu" % identity }}
-#define {{ prefix }}_EXPECTED_FINGERPRINT {{ "0x%08Xu" % manifest.fingerprint }}
+{% for register, value in expected.items() %}
+#define {{ prefix }}_EXPECTED_{{ register.upper() }} {{ "0x%08Xu" % value }}
+{% endfor %}
 #define {{ prefix }}_SEED_WORDS {{ seed_words }}u
 {% for register in registers %}
 
-/* {{ register.access | capitalize }}{{ "" if "," in register.access else " only" }}. {{ register.summary }}. */
+/* {{ register.access | capitalize }}. {{ register.summary }}. */
 #define {{ prefix }}_{{ register.name.upper() }} {{ "0x%02Xu" % register.offset }}
 {% for bit in register.bits %}
 #define {{ prefix }}_{{ register.name.upper() }}_{{ bit.upper() }} (1u << {{ loop.index0 }})
