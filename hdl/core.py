@@ -1,4 +1,4 @@
-"""The extractor core: a gate, health tests and an engine in a row, and the sequencer that commands them."""
+"""The extractor core: a gate, health tests and a datapath in a row, and the sequencer that commands them."""
 
 from amaranth.hdl import Cat, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import stream, wiring
@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.design.design import Design
 from qrex.design.seeds import SEED_WORD
-from qrex.hdl.engines.catalog import engine_for
+from qrex.hdl.datapaths.catalog import datapath_for
 from qrex.hdl.gate import Gate
 from qrex.hdl.health.monitor import HealthMonitor
 from qrex.hdl.health.quarantine import Quarantine
@@ -25,7 +25,7 @@ from qrex.plan.status import status_ports
 
 
 class Core(Part):
-    """The extractor core: an input gate, any health tests and an engine in a row, under one sequencer.
+    """The extractor core: an input gate, any health tests and a datapath in a row, under one sequencer.
 
     It has streams `seed`, `raw` and `out` in the `sync` domain; docs/ports.md has their rules. `latency` is the clocks
     from the input word that completes a block to the first output that can follow.
@@ -38,7 +38,7 @@ class Core(Part):
             warn(caution)
         self.latency = architecture.latency
         takes_seed = design.engine != "fixed"
-        self._engine = engine_for(architecture)
+        self._datapath = datapath_for(architecture)
         self._register = SeedRegister(architecture.seed_check, architecture.family) if takes_seed else None
         # `ManagedCore` brings these five out to its ports. They are no part of the public API.
         self._reset_ahead = Signal(name="reset_coming")
@@ -49,7 +49,7 @@ class Core(Part):
         if architecture.buffers_seed:
             self.seed_buffer = SeedBuffer(architecture.seed_check.words, architecture.seed_storage)
         #: Clocks from a seed's last word to `seeded`, at most.
-        self.load_clocks = self._register.latency + self._engine.load_clocks + 2 if self._register else 1
+        self.load_clocks = self._register.latency + self._datapath.load_clocks + 2 if self._register else 1
         super().__init__(self._members())
 
     def _members(self) -> dict[str, wiring.Member]:
@@ -77,17 +77,17 @@ class Core(Part):
             warn(caution)
         m.submodules.sequencer = sequencer = self.sequencer
         m.submodules.gate = gate = Gate(architecture)
-        m.submodules.engine = engine = self._engine
+        m.submodules.datapath = datapath = self._datapath
         m.d.comb += [
-            sequencer.loaded.eq(engine.loaded if self._register else 1),
-            sequencer.busy.eq(engine.busy),
-            sequencer.sending.eq(engine.sending),
+            sequencer.loaded.eq(datapath.loaded if self._register else 1),
+            sequencer.busy.eq(datapath.busy),
+            sequencer.sending.eq(datapath.sending),
             sequencer.exhausted.eq(gate.exhausted),
             gate.renew.eq(sequencer.load),
             gate.realign.eq(sequencer.flush),
-            engine.load.eq(sequencer.load),
-            engine.flush.eq(sequencer.flush),
-            engine.seed_usable.eq(sequencer.has_seed & ~gate.exhausted),
+            datapath.load.eq(sequencer.load),
+            datapath.flush.eq(sequencer.flush),
+            datapath.seed_usable.eq(sequencer.has_seed & ~gate.exhausted),
             self.admitted.eq(gate.o.admitted),
             self.seeded.eq(sequencer.seeded),
             self.exhausted.eq(gate.exhausted & sequencer.seeded),
@@ -98,7 +98,7 @@ class Core(Part):
         if self._register:
             self._join_seed(m, self._register, input_closed)
 
-        words, output = gate.o, engine.o
+        words, output = gate.o, datapath.o
         if monitor := self.monitor:
             m.submodules.health = ResetInserter(sequencer.flush)(monitor)
             wiring.connect(m, words, monitor.i)
@@ -107,7 +107,7 @@ class Core(Part):
                 sequencer.clear.eq(self.clear_alarm),
                 sequencer.alarm.eq(monitor.alarm),
                 sequencer.started.eq(monitor.started),
-                engine.show.eq(monitor.sampled),
+                datapath.show.eq(monitor.sampled),
                 self.alarm.eq(monitor.alarm),
                 self.started.eq(monitor.started),
             ]
@@ -120,9 +120,9 @@ class Core(Part):
                 m.d.comb += [
                     held.stretch_passed.eq(monitor.stretch_passed),
                     held.started.eq(monitor.started),
-                    sequencer.sending.eq(engine.sending | held.sending),
+                    sequencer.sending.eq(datapath.sending | held.sending),
                 ]
-        wiring.connect(m, words, engine.i)
+        wiring.connect(m, words, datapath.i)
 
         m.d.comb += [
             self.out.valid.eq(output.valid),
@@ -149,7 +149,7 @@ class Core(Part):
         raw, permit, room, closed, done = (
             self._samples(m),
             sequencer.listen,
-            self._engine.room,
+            self._datapath.room,
             gate.shut,
             gate.shut,
         )
@@ -206,9 +206,9 @@ class Core(Part):
             sequencer.seed_whole.eq(register.whole),
             sequencer.seed_good.eq(register.good),
             sequencer.seed_bad.eq(register.bad),
-            self._engine.seed.eq(register.value),
+            self._datapath.seed.eq(register.value),
         ]
-        wiring.connect(m, register.words, self._engine.seed_words)
+        wiring.connect(m, register.words, self._datapath.seed_words)
         if "seed_refused" in self.signature.members:
             superseded = register.valid | sequencer.seed_announced
             m.d.sync += self.seed_refused.eq((self.seed_refused | register.bad) & ~superseded)

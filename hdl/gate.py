@@ -28,7 +28,7 @@ class Gate(Part):
                 "i": In(stream.Signature(architecture.word_bits)),  # raw words
                 "o": Out(Flow(architecture.word_bits)),  # those that were taken
                 "permit": In(1),  # the sequencer allows beats
-                "room": In(1),  # the engine can take all that may be in flight
+                "room": In(1),  # the datapath can take all that may be in flight
                 "renew": In(1),  # the budget starts again
                 "realign": In(1),  # the next word begins a beat
                 "shut": Out(1),  # no beat is admitted until two clocks after the next `permit`
@@ -49,7 +49,7 @@ class Gate(Part):
         admit = Signal()
         rested = Const(1)
         if architecture.beat_spacing > max(1, architecture.beat_bits // architecture.word_bits):
-            # An engine that is sized for a slow source must not get beats in a burst.
+            # A datapath that is sized for a slow source must not get beats in a burst.
             rested = elapsed(m, architecture.beat_spacing - 4, ~admit, "rested")
         m.d.comb += admit.eq(self.i.valid & admitting & completes & rested & ~spoiled)
 

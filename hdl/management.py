@@ -31,7 +31,7 @@ def management(architecture: Architecture) -> wiring.Signature:
 
 
 class ManagedCore(Core):
-    """The extractor core: an input gate, any health tests and an engine in a row, under one sequencer.
+    """The extractor core: an input gate, any health tests and a datapath in a row, under one sequencer.
 
     It is `Core` with two more members, for the AXI wrapper. They are not in `Core`, whose signature is public.
     """

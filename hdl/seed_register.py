@@ -36,7 +36,7 @@ class SeedRegister(Part):
                 "good": Out(1),  # one clock: the seed may be used
                 "bad": Out(1),  # one clock: it is refused
                 "value": Out(check.bits),  # the seed
-                "words": Out(SeedWords),  # its words, a clock late, for an engine that keeps them in RAM
+                "words": Out(SeedWords),  # its words, a clock late, for a datapath that keeps them in RAM
             }
         )
 

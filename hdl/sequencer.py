@@ -34,16 +34,16 @@ class Sequencer(Part):
                 "seed_whole": In(1),  # a seed's last word is being taken
                 "seed_good": In(1),  # one clock: the seed has passed its check
                 "seed_bad": In(1),  # one clock: it has not
-                "loaded": In(1),  # the engine has answered `load`
+                "loaded": In(1),  # the datapath has answered `load`
                 "input_done": In(1),  # no more words will be admitted under this seed
-                "busy": In(1),  # a whole block waits in the engine
+                "busy": In(1),  # a whole block waits in the datapath
                 "sending": In(1),  # output waits for its reader
                 "alarm": In(1),  # a health test has tripped
                 "started": In(1, init=1),  # the start-up test has passed
                 "exhausted": In(1),  # the seed's budget is spent
                 # Orders
                 "take_seed": Out(1),  # the seed register may shift
-                "load": Out(1),  # the engine is to load the seed, and the budget starts again
+                "load": Out(1),  # the datapath is to load the seed, and the budget starts again
                 "has_seed": Out(1),  # one whole seed is loaded, and stays so until the core has drained
                 "listen": Out(1),  # new input may be taken
                 "flush": Out(1),  # one clock: forget all input and output, and start the health tests again

@@ -11,7 +11,7 @@ from qrex.api.captures import CodesLike, bits_of
 from qrex.api.designs import settled
 from qrex.api.seeds import unchecked_seed
 from qrex.design.design import Design
-from qrex.design.options import integer
+from qrex.design.readers import integer
 from qrex.errors import QrexError
 from qrex.model import golden
 from qrex.model.bits import Bits

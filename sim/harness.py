@@ -22,10 +22,10 @@ def _timing(design: Design, stimulus: Stimulus, latency: int, load_clocks: int) 
     slowness = ceil(design.clock_mhz / design.source_mhz)
     quiet = 2 * latency + 12 * slowness + architecture.source_patience
     if architecture.quarantine:
-        # The ports do not show the engine emptying into held output.
+        # The ports do not show the datapath emptying into held output.
         quiet += architecture.backlog_bits // architecture.out_width
     if design.extractor == "neq":
-        # The engine may work through a block, and all that waits for it, before it fills a word.
+        # The datapath may work through a block, and all that waits for it, before it fills a word.
         words = ceil_div(architecture.out_width, design.sizes.output_bits(0))
         quiet += (
             2 * words * (latency + design.sizes.shape(design.sizes.budget or 0).columns // architecture.slice_width)

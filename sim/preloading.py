@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from amaranth.hdl import Elaboratable, Fragment, Signal
 from amaranth.sim import Simulator, SimulatorContext
 
-from qrex.hdl.engines.equal_blocks import Multiplier
+from qrex.hdl.datapaths.equal_blocks import Multiplier
 from qrex.hdl.lanes.lane import Lane
 from qrex.hdl.lanes.tables import SimulatedTables, Table
 from qrex.hdl.parts.platforms import PRELOADED

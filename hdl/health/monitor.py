@@ -99,15 +99,15 @@ class HealthMonitor(Part):
         """Strand j of word n holds channel j + n·samples, so the words are counted up to the one that trips."""
         plan = self._plan
         period = plan.channels // gcd(plan.channels, plan.samples)
-        turn, _ = cycle(m, period, valid, "turn")
-        tripped_at = Signal(len(turn))
+        rotation, _ = cycle(m, period, valid, "rotation")
+        tripped_at = Signal(len(rotation))
         with m.If(~self.alarm):
-            m.d.sync += tripped_at.eq(turn)
+            m.d.sync += tripped_at.eq(rotation)
         for cause, trip in trips.items():
             channels = kept = Signal(plan.channels, name=cause)
             with m.If(~self.alarm):
                 m.d.sync += kept.eq(trip)
             if period > 1 and cause not in NoisePower.causes:
-                turned = Array(kept.rotate_left(word * plan.samples) for word in range(period))
-                channels = register(m, Value.cast(turned[tripped_at]), f"{cause}_channels")
+                rotated = Array(kept.rotate_left(word * plan.samples) for word in range(period))
+                channels = register(m, Value.cast(rotated[tripped_at]), f"{cause}_channels")
             m.d.comb += Cat(causes[ALARM_CAUSES.index(cause)] for causes in self.findings.causes).eq(channels)

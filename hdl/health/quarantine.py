@@ -62,7 +62,7 @@ class Quarantine(Part):
         self._plan, self._pointers = plan, Apart(_Pointers(plan), "held_pointers")
         super().__init__(
             {
-                "i": In(stream.Signature(plan.width)),  # from the engine
+                "i": In(stream.Signature(plan.width)),  # from the datapath
                 "o": Out(stream.Signature(plan.width)),  # the words that are vouched for
                 "stretch_passed": In(1),  # no word so far comes from later input than this stretch
                 "started": In(1),  # the first stretch has passed

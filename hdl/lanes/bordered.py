@@ -14,7 +14,7 @@ from qrex.plan.splits import Key, xor_rounds
 class _InnerLane(Lane):
     """A small lane for the part of a larger lane's leaf that fills whole tables.
 
-    Its tail, and the `select` and `data` of its seed bus, arrive in the clock that needs them. The outer lane delays
+    Its addend, and the `select` and `data` of its seed bus, arrive in the clock that needs them. The outer lane delays
     them once for all inner lanes, which takes fewer registers.
     """
 
@@ -24,7 +24,7 @@ class _InnerLane(Lane):
         super().__init__(plan)
         self.module_name = "inner_lane"
 
-    def _tail(self, m: Module) -> Value:
+    def _addend(self, m: Module) -> Value:
         return self.x[self.plan.columns :]
 
 
@@ -49,7 +49,7 @@ class BorderedLane(Lane):
         for index, (leaf, right, below) in enumerate(zip(plan.leaves, rights, bottoms, strict=True)):
             m.submodules[f"inner{index}"] = lane = _InnerLane(inner)
             m.d.comb += [
-                lane.x.eq(Cat(inputs[leaf.key][: inner.columns], rewired(m, right[::-1], "tail"))),
+                lane.x.eq(Cat(inputs[leaf.key][: inner.columns], rewired(m, right[::-1], "addend"))),
                 lane.seed.loading.eq(loading),
                 lane.seed.address.eq(address),
                 lane.seed.select.eq(selects.word_select(index, len(inner.leaves))),
@@ -62,9 +62,9 @@ class BorderedLane(Lane):
     def _right_border(
         self, m: Module, inner: LanePlan, inputs: dict[Key, Value], select: Value, copies: list[Value], platform: object
     ) -> list[Value]:
-        """Each inner lane's tail. Its few inputs wait, and not its many rows; so its tables are written late too."""
+        """Each inner lane's addend. Its few inputs wait, and not its many rows; so its tables are written late too."""
         plan = self.plan
-        if not inner.tail:
+        if not inner.addend:
             return [Const(0, 0)] * len(plan.leaves)
         terms = ceil_div(plan.leaf_columns - inner.columns, plan.group)
         late = inner.clocks_before_last_sum - self._clocks_to_sum(terms)

@@ -55,7 +55,7 @@ class Lane(Preserved):
         self.module_name = f"{plan.leaf_kind}_lane"
         super().__init__(
             {
-                "x": In(plan.columns + plan.tail * plan.rows),  # a block, or a slice of one
+                "x": In(plan.columns + plan.addend * plan.rows),  # a block, or a slice of one
                 "seed": In(seed_bus(plan)),  # from `seed_side.py`
                 "y": Out(plan.rows),  # the product
             }
@@ -128,16 +128,16 @@ class Lane(Preserved):
         copies = [copy(m, bus) for _ in range(0, len(plan.leaves), plan.leaves_per_copy)]
         return delay(m, seed.select, self._bus_clocks, "select"), copies
 
-    def _tail(self, m: Module) -> Value:
-        return delay(m, self.x[self.plan.columns :], self.plan.clocks_before_last_sum, "tail")
+    def _addend(self, m: Module) -> Value:
+        return delay(m, self.x[self.plan.columns :], self.plan.clocks_before_last_sum, "addend")
 
     def _recombine(self, m: Module, leaves: Phases) -> Value:
         plan = self.plan
         phases = undo_splits(m, plan, leaves)
-        if plan.tail:
-            tail = self._tail(m)
+        if plan.addend:
+            addend = self._addend(m)
             for key, terms in phases.items():
-                terms.append(rewired(m, Cat(tail[-1 - row] for row in rows_of(plan, key)), "tail"))
+                terms.append(rewired(m, Cat(addend[-1 - row] for row in rows_of(plan, key)), "addend"))
         bits: dict[int, Value] = {}
         for key, (total,) in add_up(m, plan, phases, plan.last_rounds or ((1,),), "product").items():
             rows = rows_of(plan, key)

@@ -26,19 +26,19 @@ class Decimator(Part):
 
     def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
-        phase, _ = cycle(m, plan.period, self.i.valid & self.i.ready, "phase")
+        word_index, _ = cycle(m, plan.period, self.i.valid & self.i.ready, "word_index")
         completing, frames = plan.places[-1][0], []
         for word, place in plan.places:
             frame = self.i.payload.word_select(place, plan.frame_bits)
             if word < completing:
                 held = Signal(plan.frame_bits, reset_less=True)
-                with m.If(phase == word):
+                with m.If(word_index == word):
                     m.d.sync += held.eq(frame)
                 frame = held
             frames.append(frame)
         m.d.comb += [
             self.o.payload.eq(Cat(frames)),
-            self.o.valid.eq(self.i.valid & (phase == completing)),
+            self.o.valid.eq(self.i.valid & (word_index == completing)),
             self.i.ready.eq(self.o.ready),
         ]
         return m

@@ -46,14 +46,14 @@ class _Slice(Preserved):
     def build(self, platform: object) -> Module:
         m = Module()
         write, clear = register(m, self.push, "write"), register(m, self.clear, "clearing")
-        head, tail = (Signal(range(self._depth), name=name, reset_less=True) for name in ("head", "tail"))
-        for pointer, step in ((head, write), (tail, self.valid & self.ready)):
+        write_at, read_at = (Signal(range(self._depth), name=name, reset_less=True) for name in ("write_at", "read_at"))
+        for pointer, step in ((write_at, write), (read_at, self.valid & self.ready)):
             with m.If(clear):
                 m.d.sync += pointer.eq(0)
             with m.Elif(step):
                 m.d.sync += pointer.eq(shifted_on(pointer))
         word = register(m, self.i, "word")
-        writes = [write] if self._banks == 1 else [write & ~head[-1], write & head[-1]]
+        writes = [write] if self._banks == 1 else [write & ~write_at[-1], write & write_at[-1]]
         for bank, enable in enumerate(writes):
             m.submodules[f"storage{bank}"] = storage = Memory(
                 shape=len(word), depth=self._depth // self._banks, init=[], attrs=ram_style(platform)
@@ -62,12 +62,12 @@ class _Slice(Preserved):
             reader = storage.read_port(domain="comb")
             m.d.comb += [
                 writer.en.eq(enable),
-                writer.addr.eq(head),
+                writer.addr.eq(write_at),
                 writer.data.eq(word),
-                reader.addr.eq(tail),
+                reader.addr.eq(read_at),
                 self.o.word_select(bank, len(word)).eq(reader.data),
             ]
-        m.d.comb += self.bank.eq(tail[-1])
+        m.d.comb += self.bank.eq(read_at[-1])
         return m
 
 

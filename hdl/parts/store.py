@@ -45,8 +45,8 @@ class Store(Part):
         issue, fresh = self.waiting & output.room, after_reset(m)
         _, last = cycle(m, plan.pieces, issue, "piece")
         level = fill_level(m, plan.depth, pushed, issue & last)
-        head, tail = (ramp(m, bits, restart=fresh, step=step) for step in (write, issue))
-        word = stored(m, plan.storage, "pieces", write=write, at=head, data=piece, read_at=tail)
+        write_at, read_at = (ramp(m, bits, restart=fresh, step=step) for step in (write, issue))
+        word = stored(m, plan.storage, "pieces", write=write, at=write_at, data=piece, read_at=read_at)
         valid, short = delay_flags(m, Cat(issue, last), plan.output.lead, "issued")
         m.d.comb += [
             self.waiting.eq(level[0] & self.show),

@@ -1,6 +1,6 @@
 """The ring's input buffer, in which a block waits until it is whole.
 
-A long block is cut into parts. In each step the ring reads the next `turn` columns of every part at once.
+A long block is cut into parts. In each step the ring reads the next `shift` columns of every part at once.
 """
 
 from itertools import groupby
@@ -69,7 +69,7 @@ class BlockBuffer(Part):
                 "i": In(Flow(plan.slice_width)),  # slices; admitted blocks end at least `plan.steps` clocks apart
                 "flush": In(1),  # forget a partial block
                 "ticks": Out(plan.latency + 1),  # bit k: an admitted block ended k clocks ago; stale just after a reset
-                "parts": Out(len(plan.parts + plan.tail_parts) * plan.turn),  # the matrix's, then the identity's
+                "parts": Out(len(plan.parts + plan.tail_parts) * plan.shift),  # the matrix's, then the identity's
             }
         )
 
@@ -93,25 +93,25 @@ class BlockBuffer(Part):
             m.d.sync += word.eq(Cat(word, self.i.data)[-len(word) :])
         write, at = delay_flags(m, self.i.valid, 1, "write"), register(m, Cat(index, bank), "write_at")
 
-        turns = []
+        fetched = []
         for number, part in enumerate(plan.parts + plan.tail_parts):
             address, position = self._place_of(m, part, len(index))
             stored_word = stored(
                 m, plan.buffer, f"part{number}", write=write, at=at, data=word, read_at=Cat(address, read_bank)
             )
-            turn = window(
+            columns = window(
                 m,
                 stored_word,
                 position,
                 unit=plan.unit,
-                width=plan.turn,
+                width=plan.shift,
                 positions=plan.positions,
                 family=plan.family,
                 steady=True,
                 within=True,
             )
-            turns.append(self._masked(m, turn, part))
-        m.d.comb += self.parts.eq(Cat(turns))
+            fetched.append(self._masked(m, columns, part))
+        m.d.comb += self.parts.eq(Cat(fetched))
         return m
 
     def _place_of(self, m: Module, part: BlockPart, bits: int) -> tuple[Value, Value]:
@@ -120,28 +120,28 @@ class BlockBuffer(Part):
         The position is delayed to come one clock before the word leaves the RAM, as `window` needs.
         """
         plan, restart = self._plan, self.ticks[1]
-        word, start = divmod((part.start + plan.turn) // plan.unit - 1, plan.positions)
+        word, start = divmod((part.start + plan.shift) // plan.unit - 1, plan.positions)
         position, wraps = Const(0, 1), Const(1)
         if plan.positions > 1:
-            m.submodules += (walk := _Walk(start, plan.turn // plan.unit, plan.positions))
+            m.submodules += (walk := _Walk(start, plan.shift // plan.unit, plan.positions))
             m.d.comb += walk.restart.eq(restart)
             position, wraps = delay(m, walk.position, plan.buffer.clocks - 1, "position"), walk.wraps
         return ramp(m, bits, restart=restart, step=wraps, start=word), position
 
-    def _masked(self, m: Module, turn: Value, part: BlockPart) -> Value:
+    def _masked(self, m: Module, columns: Value, part: BlockPart) -> Value:
         plan = self._plan
 
         def steps_of(bit: int) -> range:
-            first, end = (ceil_div(edge - part.start - bit, plan.turn) for edge in (part.bits.start, part.bits.stop))
+            first, end = (ceil_div(edge - part.start - bit, plan.shift) for edge in (part.bits.start, part.bits.stop))
             return range(max(0, first), min(plan.steps, end))
 
-        masked = Signal(plan.turn, reset_less=True)
-        for steps, group in groupby(range(plan.turn), steps_of):
+        masked = Signal(plan.shift, reset_less=True)
+        for steps, group in groupby(range(plan.shift), steps_of):
             if not steps:
                 continue
             bits, early = list(group), plan.fetch_clocks - 2
             idle = idle_unless(m, self.ticks, range(early + steps.start, early + steps.stop), "blank")
             for band, blank in spread(m, idle, len(bits), plan.family):
                 span = slice(bits[0] + band.start, bits[0] + band.stop)
-                m.d.sync += masked[span].eq(Mux(blank, 0, turn[span]))
+                m.d.sync += masked[span].eq(Mux(blank, 0, columns[span]))
         return masked

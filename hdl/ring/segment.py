@@ -26,14 +26,14 @@ class Segment(Preserved):
         self.module_name = f"segment{cells}"
         lane = self._lane
         #: The bits of the loader's line that it needs for each part.
-        self.window_bits = lane.leaf_rows + plan.turn // plan.stride - lane.group
+        self.window_bits = lane.leaf_rows + plan.shift // plan.stride - lane.group
         super().__init__(
             {
                 "addresses": In(len(lane.leaves) * lane.leaf_columns),  # each leaf's input
-                "banks": In(ceil_div(cells, plan.turn)),  # a clock ahead, for each turn's cells
+                "banks": In(ceil_div(cells, plan.shift)),  # a clock ahead, for each shift's cells
                 "select": In(len(lane.leaves)),  # write this leaf's tables
                 "windows": In(plan.part_count * self.window_bits),  # a clock ahead: what to write
-                "passed_on": In(cells),  # the sums so far, turned
+                "passed_on": In(cells),  # the sums so far, rotated
                 "idle": In(1),  # a clock ahead: no step of this block follows
                 "last": In(1),  # a clock ahead: this step ends a block
                 "sums": Out(cells),  # the sums so far
@@ -63,10 +63,10 @@ class Segment(Preserved):
 
     def _leaf_terms(self, m: Module, platform: object) -> Phases:
         plan, lane = self.plan, self._lane
-        turn = plan.turn // plan.stride
-        bands = [range(at, min(at + turn, lane.leaf_rows)) for at in range(0, lane.leaf_rows, turn)]
-        leaves_per_bank = max(1, 2 * plan.family.fanout // (lane.leaf_terms * turn))
-        leaves_per_window = max(1, plan.family.fanout * lane.group // turn)
+        shift = plan.shift // plan.stride
+        bands = [range(at, min(at + shift, lane.leaf_rows)) for at in range(0, lane.leaf_rows, shift)]
+        leaves_per_bank = max(1, 2 * plan.family.fanout // (lane.leaf_terms * shift))
+        leaves_per_window = max(1, plan.family.fanout * lane.group // shift)
         found: Phases = {}
         for index, leaf in enumerate(lane.leaves):
             if index % leaves_per_bank == 0:
@@ -75,11 +75,11 @@ class Segment(Preserved):
                 windows = copy(m, self.windows)
             x, tables = self.addresses.word_select(index, lane.leaf_columns), []
             for column in range(0, len(x), lane.group):
-                part, at = divmod(column, turn)
+                part, at = divmod(column, shift)
                 data = windows.word_select(part, self.window_bits)[at:]
                 for bank, band in zip(banks, bands, strict=True):
                     address = Cat(x[column : column + lane.group], bank)
-                    first = part * plan.steps * turn + at + band.start
+                    first = part * plan.steps * shift + at + band.start
                     tables.append(Table(index, first, address, self.select[index], data[band.start : band.stop]))
             # The ring's loader takes a whole pass for each write, so leaves cannot share a cell.
             read = read_tables(m, tables, lane, f"leaf{index}", platform=platform)

@@ -14,8 +14,8 @@ from qrex.api.designs import PathLike
 from qrex.api.result import Result
 from qrex.design import design_file
 from qrex.design.design import Design
-from qrex.design.fields import OPTIONS, Role, options_with, read_option
-from qrex.design.options import between, integer
+from qrex.design.options import OPTIONS, Role, options_with, read_option
+from qrex.design.readers import between, integer
 from qrex.entropy.homodyne import assumptions
 from qrex.entropy.homodyne.assessment import DEDUCTIONS, Bound, Settings, bound_of_variances
 from qrex.entropy.homodyne.bound import Variances

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from qrex.design import claims
 from qrex.design.design import Design
-from qrex.design.fields import read_option
+from qrex.design.options import read_option
 from qrex.errors import QrexError
 from qrex.formats.arrays import ArrayReader
 from qrex.formats.format import Chunk, chunks_of_codes

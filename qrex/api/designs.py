@@ -7,7 +7,7 @@ from typing import Any
 from qrex.design import claims, design_file
 from qrex.design.cautions import cautions
 from qrex.design.design import Design
-from qrex.design.fields import Origin
+from qrex.design.options import Origin
 from qrex.errors import QrexError
 from qrex.messages import warn
 from qrex.plan.instrument import depends_on_device, fit

@@ -6,7 +6,7 @@ from qrex.api.describing import algorithm_rows, area_rows, describe, warn_about
 from qrex.api.designs import settled
 from qrex.api.result import Result
 from qrex.design.design import Design
-from qrex.design.fields import Role, is_set, options_with
+from qrex.design.options import Role, is_set, options_with
 from qrex.errors import QrexError
 from qrex.messages import bit_rate
 from qrex.plan.architecture import Architecture

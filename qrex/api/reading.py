@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qrex.api.captures import Codes, Findings, open_capture
-from qrex.design.fields import read_option
+from qrex.design.options import read_option
 from qrex.errors import QrexError
 from qrex.formats.arrays import code_type
 from qrex.formats.options import CaptureOptions

@@ -15,7 +15,7 @@ from qrex.api.result import Result
 from qrex.api.seeds import seed_for_checking, with_seed
 from qrex.design import claims
 from qrex.design.design import Design
-from qrex.design.options import choice, integer
+from qrex.design.readers import choice, integer
 from qrex.errors import CheckFailed, QrexError
 from qrex.files import whole_file
 from qrex.messages import notice, step

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from qrex.design.claims import PRESETS
-from qrex.design.fields import OPTIONS, flag_of
+from qrex.design.options import OPTIONS, flag_of
 from qrex.design.seeds import SEED_ORDERS
 from qrex.errors import QrexError
 from qrex.formats.catalog import FORMATS

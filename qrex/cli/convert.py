@@ -12,7 +12,7 @@ from qrex.api.result import Result
 from qrex.cli.inputs import capture_options, design_flags, stored_options
 from qrex.cli.outputs import bit_sink, inputs_of
 from qrex.design.claims import merged
-from qrex.design.fields import read_option
+from qrex.design.options import read_option
 from qrex.errors import QrexError
 from qrex.files import protect_inputs
 from qrex.formats.arrays import code_type

@@ -9,7 +9,7 @@ from qrex.api.result import Result, even_if_failed
 from qrex.cli.inputs import capture_options, design_flags, stored_options
 from qrex.cli.outputs import check_output_file
 from qrex.design import claims
-from qrex.design.fields import Role, options_with, read_option
+from qrex.design.options import Role, options_with, read_option
 from qrex.entropy.homodyne.assessment import Settings
 from qrex.entropy.homodyne.bound import Variances
 from qrex.errors import QrexError

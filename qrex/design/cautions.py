@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from qrex.design.claims import matrix_block_error
 from qrex.design.design import Design
-from qrex.design.fields import flag_of, is_set
 from qrex.design.health import design_cutoffs
+from qrex.design.options import flag_of, is_set
 from qrex.model.exact import log2
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
-from qrex.design.fields import OPTIONS, Options, Role, options_with, read_option
+from qrex.design.options import OPTIONS, Options, Role, options_with, read_option
 from qrex.design.seed_flaws import seed_flaw
 from qrex.errors import QrexError
 from qrex.messages import warn

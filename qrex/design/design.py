@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from qrex.design import claims
 from qrex.design.checks import check_design
-from qrex.design.fields import OPTIONS, Options, Origin
+from qrex.design.options import OPTIONS, Options, Origin
 from qrex.devices.area import Area
 from qrex.devices.catalog import FAMILIES, find_device
 from qrex.devices.family import Device

@@ -10,8 +10,8 @@ from typing import Any
 import tomli_w
 
 from qrex.design.design import Design
-from qrex.design.fields import OPTIONS, Role, options_with
 from qrex.design.numbers import SECONDS
+from qrex.design.options import OPTIONS, Role, options_with
 from qrex.errors import QrexError
 from qrex.model.exact import to_text
 from qrex.text import decode

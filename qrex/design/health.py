@@ -4,9 +4,9 @@ from fractions import Fraction
 from math import ceil
 
 from qrex.design.design import Design
-from qrex.design.fields import MAX_BUS_BITS
 from qrex.design.lanes import stated_lanes
 from qrex.design.numbers import SECONDS
+from qrex.design.options import MAX_BUS_BITS
 from qrex.model.cutoffs import Cutoffs, cutoffs
 from qrex.model.exact import log2
 from qrex.model.health import HealthTests

@@ -1,7 +1,7 @@
 """How many lanes a design's options ask for. The planner builds that many, and the health tests count on their rate."""
 
 from qrex.design.design import Design
-from qrex.design.options import lane_mix
+from qrex.design.readers import lane_mix
 from qrex.model.exact import ceil_div
 
 #: The default where no bus is given.

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from qrex.design.numbers import parse
-from qrex.design.options import choice, integer
+from qrex.design.readers import choice, integer
 from qrex.errors import QrexError
 from qrex.formats.catalog import FORMATS
 from qrex.formats.volts import VoltScale

@@ -85,7 +85,7 @@ class Architecture(ABC):
 
     @property
     @abstractmethod
-    def engine_area(self) -> Area:
+    def datapath_area(self) -> Area:
         """What the engine takes beside its lanes and the FIFO."""
 
     @property
@@ -297,7 +297,7 @@ class Architecture(ABC):
     def main_area(self) -> Area:
         """Without the safeguards."""
         design = self.design
-        area = Area(luts=50, ffs=130) + self.lanes_area + self.engine_area + area_of(self.health, self.fifo)
+        area = Area(luts=50, ffs=130) + self.lanes_area + self.datapath_area + area_of(self.health, self.fifo)
         if design.input_clock_mhz:
             area += ram_area(self.bus_bits, CROSSING_DEPTH, self.family) + Area(luts=30, ffs=self.bus_bits + 70)
         return area + Area(luts=170, ffs=300) * design.control + Area(luts=10, ffs=65) * (design.overflow == "drop")
@@ -320,7 +320,7 @@ def folding_advice(design: Design) -> str:
 
 
 def lane_for(
-    design: Design, leaf_kind: str, rows: int, columns: int, *, tail: bool = False, lanes: int = 1
+    design: Design, leaf_kind: str, rows: int, columns: int, *, addend: bool = False, lanes: int = 1
 ) -> LanePlan:
     limit = MAX_FIXED_CELLS if leaf_kind == "fixed" else MAX_LANE_CELLS
     if rows * columns > limit:
@@ -331,7 +331,7 @@ def lane_for(
         leaf_kind=leaf_kind,
         rows=rows,
         columns=columns,
-        tail=tail,
+        addend=addend,
         splits=design.splits,
         device=design.target,
         lanes=lanes,

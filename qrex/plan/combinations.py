@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from qrex.design.fields import MAX_BUS_BITS
+from qrex.design.options import MAX_BUS_BITS
 from qrex.errors import QrexError
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.plan.architecture import ALWAYS_BLANKED_BITS, Architecture

@@ -22,7 +22,7 @@ def candidate_splits(rows: int, columns: int) -> Iterator[tuple[int, ...]]:
 
 @cache
 def best_lane(
-    *, leaf_kind: str, rows: int, columns: int, tail: bool, splits: tuple[int, ...] | None, device: Device, lanes: int
+    *, leaf_kind: str, rows: int, columns: int, addend: bool, splits: tuple[int, ...] | None, device: Device, lanes: int
 ) -> LanePlan:
     """The plan that takes the least of `device`, with the seed's side shared among `lanes`."""
     family = device.family
@@ -33,7 +33,9 @@ def best_lane(
         "fixed": [1],
     }[leaf_kind]
     plans = [
-        LanePlan(leaf_kind=leaf_kind, rows=rows, columns=columns, splits=ways, group=group, family=family, tail=tail)
+        LanePlan(
+            leaf_kind=leaf_kind, rows=rows, columns=columns, splits=ways, group=group, family=family, addend=addend
+        )
         for ways in (candidate_splits(rows, columns) if splits is None else [splits])
         for group in groups
     ]

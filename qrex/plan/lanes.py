@@ -22,7 +22,7 @@ BRAM_WIDTHS = {9: 36, 10: 18}
 
 @dataclass(frozen=True, kw_only=True)
 class LanePlan:
-    """A Toeplitz product of `rows` × `columns`. With `tail`, `rows` more input bits are XORed in.
+    """A Toeplitz product of `rows` × `columns`. With `addend`, `rows` more input bits are XORed in.
 
     With `inner_splits`, each leaf is split further, but only as far as it fills whole tables. That much of it is a
     small lane of its own, `inner`. The rest is the leaf's border, which has plain tables:
@@ -42,7 +42,7 @@ class LanePlan:
     #: Columns that make one term: a LUT's AND gates, or a table's address bits.
     group: int
     family: Family
-    tail: bool = False
+    addend: bool = False
     inner_splits: tuple[int, ...] = ()
     #: What fixed leaves multiply by. Working it in is slow, so a plan that is only estimated goes without.
     seed: bytes | None = None
@@ -65,15 +65,15 @@ class LanePlan:
 
     @cached_property
     def inner(self) -> "LanePlan | None":
-        """Its tail is the right border's product. `None` too if it, or the border, would be empty."""
+        """Its addend is the right border's product. `None` too if it, or the border, would be empty."""
         stride = prod(self.inner_splits)
         # A LUT holds two rows of a table.
         rows = self.rows // self.stride // (2 * stride) * 2 * stride
         columns = self.columns // self.stride // (self.group * stride) * self.group * stride
         if not (self.inner_splits and rows and columns) or (rows, columns) == (self.leaf_rows, self.leaf_columns):
             return None
-        tail = columns < self.leaf_columns
-        return replace(self, rows=rows, columns=columns, splits=self.inner_splits, tail=tail, inner_splits=())
+        addend = columns < self.leaf_columns
+        return replace(self, rows=rows, columns=columns, splits=self.inner_splits, addend=addend, inner_splits=())
 
     @property
     def all_inner(self) -> "LanePlan":
@@ -131,11 +131,11 @@ class LanePlan:
         """From the leaves' terms to those of the last sum."""
         # Beside LUT RAM, which fills a device first, flip-flops are to spare. Other leaves need many themselves.
         prices = Prices(self.family, flip_flop=0.03 if self.leaf_kind == "lutram" else 0.15)
-        return cheapest_sums(self.leaf_terms, self.splits, self.tail, prices)
+        return cheapest_sums(self.leaf_terms, self.splits, self.addend, prices)
 
     @property
     def last_rounds(self) -> Rounds:
-        return xor_rounds(self.sums.terms + self.tail, 1, self.family.lut_inputs)
+        return xor_rounds(self.sums.terms + self.addend, 1, self.family.lut_inputs)
 
     @property
     def clocks_before_last_sum(self) -> int:
@@ -159,11 +159,11 @@ class LanePlan:
         if self.seed:
             # The estimate is fitted to a row's mean number of terms, not to the most.
             return replace(self, seed=None).area
-        area = Area(ffs=self.columns + self.tail * self.rows * self.latency) + self.input_area(self.input_stages)
+        area = Area(ffs=self.columns + self.addend * self.rows * self.latency) + self.input_area(self.input_stages)
         leaf_share = sum(leaf.rows for leaf in self.leaves) / (self.rows * growth(self.splits))
-        if self.tail:
+        if self.addend:
             area += xor_area(self.sums.terms + 1, 1, self.family) * self.rows
-        sums = self.sums if self.tail else self.sums.then(self.last_rounds, 1)
+        sums = self.sums if self.addend else self.sums.then(self.last_rounds, 1)
         return area + sums.area(self.family, leaf_share) * self.rows + self._leaves_area
 
     @property
@@ -175,8 +175,8 @@ class LanePlan:
         return area + Area(luts=spare, lutram_luts=spare)
 
     def _border_area(self, inner: "LanePlan", rows: int, columns: int) -> Area:
-        """With the inner lane, whose tail waits as an address and not as a product."""
-        area = inner.area + Area(ffs=-inner.tail * inner.rows * inner.latency)
+        """With the inner lane, whose addend waits as an address and not as a product."""
+        area = inner.area + Area(ffs=-inner.addend * inner.rows * inner.latency)
         for height, width in ((rows - inner.rows, columns), (inner.rows, columns - inner.columns)):
             if terms := ceil_div(width, self.group):
                 sites = terms * ceil_div(height, 2)

@@ -29,7 +29,7 @@ _PAPER = (
 )
 _FEEDBACK = (
     "The seed-feedback register of Algorithm 1 is `seed` in `SeedRegister`, hdl/seed_register.py. "
-    "That of Algorithm 2 is `seed` in `_GrowingLane._feed_seed`, hdl/engines/growing.py."
+    "That of Algorithm 2 is `seed` in `_GrowingLane._feed_seed`, hdl/datapaths/growing.py."
 )
 
 

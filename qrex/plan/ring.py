@@ -28,7 +28,7 @@ _LEAST_SEGMENT_CELLS = 64
 
 @dataclass(frozen=True)
 class BlockPart:
-    """In step t a part reads a turn's bits of the block from `start` + t·turn, and keeps those within `bits`."""
+    """In step t a part reads a shift's bits of the block from `start` + t·shift, and keeps those within `bits`."""
 
     start: int
     bits: range
@@ -40,7 +40,7 @@ class RingPlan:
     family: Family
     splits: tuple[int, ...]
     #: Columns of each part that a step multiplies, and so the cells by which the ring turns.
-    turn: int
+    shift: int
     part_count: int
     #: The words in which the block is stored.
     slice_width: int
@@ -52,20 +52,20 @@ class RingPlan:
     @property
     def unit(self) -> int:
         """Every part begins at a multiple of this."""
-        return gcd(self.turn, self.slice_width)
+        return gcd(self.shift, self.slice_width)
 
     @cached_property
     def steps(self) -> int:
-        return max(2, ceil_div(self.shape.toeplitz_columns, self.part_count * self.turn))
+        return max(2, ceil_div(self.shape.toeplitz_columns, self.part_count * self.shift))
 
     @cached_property
     def cells(self) -> int:
         """The ring's length: enough for all rows, and for no sum to go round twice. A table gives rows in pairs."""
-        return round_up(max(self.shape.rows, (self.steps - 1) * self.turn, self.turn), 2 * self.stride)
+        return round_up(max(self.shape.rows, (self.steps - 1) * self.shift, self.shift), 2 * self.stride)
 
     def _parts_of(self, bits: range) -> list[BlockPart]:
         """Cuts `bits` into parts. Any padding goes in front, so that nothing is read from beyond the block's end."""
-        end, length = round_up(bits.stop, self.unit), self.steps * self.turn
+        end, length = round_up(bits.stop, self.unit), self.steps * self.shift
         return [BlockPart(start, bits) for start in range(end - length, bits.start - length, -length)][::-1]
 
     @property
@@ -78,15 +78,15 @@ class RingPlan:
         return self._parts_of(range(self.shape.toeplitz_columns, self.shape.columns)) if self.shape.modified else []
 
     def lane(self, rows: int) -> LanePlan:
-        """The splits and sums of so many cells. The ring's own sum takes the place of a tail."""
+        """The splits and sums of so many cells. The ring's own sum takes the place of an addend."""
         return LanePlan(
             leaf_kind="lutram",
             rows=rows,
-            columns=self.part_count * self.turn,
+            columns=self.part_count * self.shift,
             splits=self.splits,
             group=table_inputs(self.family),
             family=self.family,
-            tail=True,
+            addend=True,
         )
 
     @cached_property
@@ -96,9 +96,9 @@ class RingPlan:
     @property
     def segment_cells(self) -> int:
         """The ring is made of equal segments, which tools compile once. Each fills whole RAM cells."""
-        ports = self.whole.leaf_terms * self.turn // self.stride // 2
-        turns = lcm(ports, self.family.table_ports) // ports if self.family.table_ports else 1
-        return round_up(_LEAST_SEGMENT_CELLS, turns * self.turn)
+        ports = self.whole.leaf_terms * self.shift // self.stride // 2
+        shifts = lcm(ports, self.family.table_ports) // ports if self.family.table_ports else 1
+        return round_up(_LEAST_SEGMENT_CELLS, shifts * self.shift)
 
     @property
     def segments_per_copy(self) -> int:
@@ -112,7 +112,7 @@ class RingPlan:
         Each word repeats the end of the word before, so the columns of any step can be read from a single word.
         """
         slices = ceil_div(self.shape.columns, self.slice_width)
-        return StoragePlan(self.slice_width + self.turn - self.unit, 2 << (slices - 1).bit_length(), self.family)
+        return StoragePlan(self.slice_width + self.shift - self.unit, 2 << (slices - 1).bit_length(), self.family)
 
     @property
     def positions(self) -> int:
@@ -145,7 +145,7 @@ class RingPlan:
 
     @cached_property
     def loader(self) -> LoaderPlan:
-        reach = (self.part_count - 1) * self.steps * self.turn + self.cells + self.turn
+        reach = (self.part_count - 1) * self.steps * self.shift + self.cells + self.shift
         return LoaderPlan(lane=self.whole, seed_bits=self.shape.seed_bits, lead=-self.parts[0].start, reach=reach)
 
     @cached_property
@@ -159,8 +159,8 @@ class RingPlan:
         if family.table_ports:
             sites = tables * lane.leaf_rows // 2
         else:
-            one = lutram_luts(self.turn // self.stride, 2**family.lutram_address_bits, family)
-            sites = tables * ceil_div(self.cells, self.turn) * one
+            one = lutram_luts(self.shift // self.stride, 2**family.lutram_address_bits, family)
+            sites = tables * ceil_div(self.cells, self.shift) * one
         return Area(luts=sites, lutram_luts=sites, ffs=tables * lane.leaf_rows * lane.leaf_clocks)
 
     @property
@@ -170,14 +170,14 @@ class RingPlan:
 
     @property
     def _feed_area(self) -> Area:
-        family, turn, columns = self.family, self.turn, self.part_count * self.turn
+        family, shift, columns = self.family, self.shift, self.part_count * self.shift
         tails = len(self.tail_parts)
         counters = self.buffer.depth.bit_length() + 2 * (self.positions - 1).bit_length() + 6
         reader = self.buffer.area + window_area(
-            unit=self.unit, width=turn, positions=self.positions, family=family, within=True
+            unit=self.unit, width=shift, positions=self.positions, family=family, within=True
         )
-        area = (reader + Area(luts=counters, ffs=counters + turn)) * (self.part_count + tails)
-        area += Area(luts=turn, ffs=turn * (self.address_clocks + self.summing_clocks)) * tails
+        area = (reader + Area(luts=counters, ffs=counters + shift)) * (self.part_count + tails)
+        area += Area(luts=shift, ffs=shift * (self.address_clocks + self.summing_clocks)) * tails
         area += self.whole.input_area(split_stages(self.splits, family.lut_inputs))
         width = columns * growth(self.splits)
         copies = 1 + ceil_div(self.cells, self.segment_cells * self.segments_per_copy)
@@ -185,7 +185,7 @@ class RingPlan:
 
     def __str__(self) -> str:
         splits = ",".join(map(str, self.splits)) or "none"
-        steps = f"{self.part_count} x {self.turn} columns a clock for {self.steps} clocks"
+        steps = f"{self.part_count} x {self.shift} columns a clock for {self.steps} clocks"
         return f"{self.cells} sums, {steps}, splits {splits}"
 
 
@@ -201,14 +201,16 @@ def best_ring(shape: Shape, word: int, clocks: int, splits: tuple[int, ...] | No
     most_parts = min(_MOST_PARTS, ceil_div(columns, shape.rows) + 1)
     for ways in candidate_splits(shape.rows, columns) if splits is None else [splits]:
         for parts in range(max(1, most_parts - 3), most_parts + 1):
-            turn = round_up(ceil_div(columns, parts * clocks), prod(ways) * table_inputs(family))
-            if splits is None and ways and turn * parts * clocks > 3 * columns:
+            shift = round_up(ceil_div(columns, parts * clocks), prod(ways) * table_inputs(family))
+            if splits is None and ways and shift * parts * clocks > 3 * columns:
                 continue
-            least = max(word, turn)
+            least = max(word, shift)
             for width in {
-                width for step in (1, turn) for width in islice(slice_widths(shape.columns, word, least, step), 1)
+                width for step in (1, shift) for width in islice(slice_widths(shape.columns, word, least, step), 1)
             }:
-                plan = RingPlan(shape=shape, family=family, splits=ways, turn=turn, part_count=parts, slice_width=width)
+                plan = RingPlan(
+                    shape=shape, family=family, splits=ways, shift=shift, part_count=parts, slice_width=width
+                )
                 if plan.steps <= clocks and len(plan.parts) == parts and len(plan.tail_parts) <= _MOST_PARTS:
                     plans.append(plan)
 

@@ -42,9 +42,9 @@ def shared_sums(matrix: NDArray[np.uint8], lut_inputs: int) -> SharedSums:
     return SharedSums(sums, rows)
 
 
-def _best_sum(columns: NDArray[np.float32], lut_inputs: int, turn: int) -> list[int]:
+def _best_sum(columns: NDArray[np.float32], lut_inputs: int, attempt: int) -> list[int]:
     """Grow a sum from each of several columns, a column at a time, and return the best that pays."""
-    starts = np.argsort(-columns.sum(axis=1), kind="stable")[: 2 * _STARTS][turn % 2 :: 2]
+    starts = np.argsort(-columns.sum(axis=1), kind="stable")[: 2 * _STARTS][attempt % 2 :: 2]
     each = np.arange(len(starts))
     chosen, held = starts[:, None], columns[starts]
     best: list[int] = []

@@ -82,17 +82,17 @@ class Prices(NamedTuple):
 
 
 @cache
-def cheapest_sums(leaf_terms: int, splits: tuple[int, ...], tail: bool, prices: Prices) -> Sums:
-    """All but the last sum, which takes the tail too and leaves one term."""
+def cheapest_sums(leaf_terms: int, splits: tuple[int, ...], addend: bool, prices: Prices) -> Sums:
+    """All but the last sum, which takes the addend too and leaves one term."""
     family = prices.family
     if not family.pairs:
-        return _even_sums(leaf_terms, splits, tail, family)
+        return _even_sums(leaf_terms, splits, addend, family)
 
     def cost(found: tuple[float, Sums]) -> float:
         below, sums = found
-        last = _last_price(sums.terms + tail, 0 if tail or sums.rounds else sums.shared_terms, sums.ways, prices)
-        # A product that is one term already would still need its register, and a tail waits in registers.
-        return below + (last or 1) + prices.flip_flop * sums.clocks * (tail + 0.01)
+        last = _last_price(sums.terms + addend, 0 if addend or sums.rounds else sums.shared_terms, sums.ways, prices)
+        # A product that is one term already would still need its register, and an addend waits in registers.
+        return below + (last or 1) + prices.flip_flop * sums.clocks * (addend + 0.01)
 
     return min(_all_sums(leaf_terms, splits, prices), key=cost)[1]
 
@@ -158,17 +158,17 @@ def _groupings(terms: int, shared: int, ways: int, prices: Prices) -> list[tuple
     return found
 
 
-def _even_sums(leaf_terms: int, splits: tuple[int, ...], tail: bool, family: Family) -> Sums:
+def _even_sums(leaf_terms: int, splits: tuple[int, ...], addend: bool, family: Family) -> Sums:
     """Without pairs, all products of a split are summed alike."""
     sums = Sums(leaf_terms, (), leaf_terms)
-    for ways, remaining in zip(reversed(splits), _even_terms(leaf_terms, splits, tail, family)[1], strict=True):
+    for ways, remaining in zip(reversed(splits), _even_terms(leaf_terms, splits, addend, family)[1], strict=True):
         below = sums.then(xor_rounds(sums.terms, remaining, family.lut_inputs), remaining)
         sums = Sums(remaining * ways, (), remaining * ways, ways, below, below)
     return sums
 
 
 @cache
-def _even_terms(terms: int, splits: tuple[int, ...], tail: bool, family: Family) -> tuple[float, tuple[int, ...]]:
+def _even_terms(terms: int, splits: tuple[int, ...], addend: bool, family: Family) -> tuple[float, tuple[int, ...]]:
     """A LUT left half full is waste, so it can pay to hand a few terms up unsummed. Innermost split first."""
 
     def cost(before: int, after: int) -> float:
@@ -176,9 +176,9 @@ def _even_terms(terms: int, splits: tuple[int, ...], tail: bool, family: Family)
         return area.luts + area.ffs / 20
 
     if not splits:
-        return cost(terms + tail, 1), ()
+        return cost(terms + addend, 1), ()
     choices = []
     for remaining in range(1, min(terms, family.lut_inputs) + 1):
-        above, steps = _even_terms(remaining * splits[-1], splits[:-1], tail, family)
+        above, steps = _even_terms(remaining * splits[-1], splits[:-1], addend, family)
         choices.append((cost(terms, remaining) * growth(splits) + above, (remaining, *steps)))
     return min(choices)

@@ -213,4 +213,4 @@ class CarrylessKernel(Kernel):
             product = join((made[at % 8 :][: run.job.output_bits], seeds[own - fed_back : own]))
             cells = _START_UP_CELLS // (count if self._testing else 1) if thorough else _SPOT_CELLS
             block = source.bits(run.start, shape.columns)
-            self._failed |= not agrees(shape, block, seeds[own:], product, cells=cells, turn=blocks[index])
+            self._failed |= not agrees(shape, block, seeds[own:], product, cells=cells, block_number=blocks[index])

@@ -7,14 +7,14 @@ from qrex.model.golden import toeplitz
 from qrex.model.sizing import Shape
 
 
-def agrees(shape: Shape, block: Bits, seed: Bits, product: Bits, *, cells: int, turn: int) -> bool:
-    """Compares as many rows as fit in `cells`, other ones for each `turn`, and the sum of all rows."""
+def agrees(shape: Shape, block: Bits, seed: Bits, product: Bits, *, cells: int, block_number: int) -> bool:
+    """Compares as many rows as fit in `cells`, other ones for each `block_number`, and the sum of all rows."""
     head, rows = block[: shape.toeplitz_columns], shape.rows
     if shape.modified:
         product = product ^ block[len(head) :]
     count = min(rows, max(1, cells // len(head)))
     # A large prime stride visits every row in time.
-    first = turn * 1_000_003 * count % (rows - count + 1)
+    first = block_number * 1_000_003 * count % (rows - count + 1)
     window = seed[rows - first - count :][: len(head) + count - 1]
     if not np.array_equal(toeplitz(head, window, count), product[first : first + count]):
         return False

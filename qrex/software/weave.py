@@ -7,7 +7,7 @@ A split by f deals the words of z and S into f strands each, as cards are dealt.
 Σ h[i + j]·z[j] over strands j. Since (i, j) and (j, i) meet the same h, one product h[i + j]·(z[i] + z[j]) serves
 both, and one more for each i takes back what that adds: f(f + 1)/2 products in place of f².
 
-Blocks begin and end at any bit of a byte. So there is a table for each *phase*, with the seed moved to suit, and
+Blocks begin and end at any bit of a byte. So there is a table for each *alignment*, with the seed moved to suit, and
 the data is never shifted.
 """
 
@@ -87,10 +87,10 @@ class Weave(NamedTuple):
         """The cheapest, unless the block is too long for any."""
         choices = (cls(shape, outer, inner) for outer, inner in product(_OUTER, _INNER))
         best = min(choices, key=lambda choice: choice._cost)
-        return best if 8 * best.phases * best.table_words <= _MOST_TABLE_BYTES else None
+        return best if 8 * best.alignments * best.table_words <= _MOST_TABLE_BYTES else None
 
     @property
-    def phases(self) -> int:
+    def alignments(self) -> int:
         """Blocks after which the input and the output both begin a byte again."""
         return 8 // gcd(8, self.shape.columns, self.shape.rows)
 
@@ -123,7 +123,7 @@ class Weave(NamedTuple):
 
     @property
     def mask_words(self) -> int:
-        """A phase's table begins with masks of the block's bits and of the product's, and the seed follows."""
+        """An alignment's table begins with masks of the block's bits and of the product's, and the seed follows."""
         return self.input_words + 2 * ceil_div(self.output_words, 2)
 
     @property
@@ -146,10 +146,10 @@ class Weave(NamedTuple):
         return self.products + _STEP_COST * (2 * self.products + gathering + 3 * passed + 4 * self.input_words)
 
     def tables(self, seed: Bits) -> np.ndarray:
-        found = aligned_words(self.phases * self.table_words).reshape(self.phases, -1)
+        found = aligned_words(self.alignments * self.table_words).reshape(self.alignments, -1)
         shape, end = self.shape, 64 * self.input_words
-        for phase, table in enumerate(found):
-            first_in, first_out = phase * shape.columns % 8, phase * shape.rows % 8
+        for alignment, table in enumerate(found):
+            first_in, first_out = alignment * shape.columns % 8, alignment * shape.rows % 8
             masks = np.zeros(64 * self.mask_words, np.uint8)
             masks[first_in:][: shape.toeplitz_columns] = masks[end + first_out :][: shape.rows] = 1
             reverse = np.zeros(64 * self.strands * (self.diagonals + 4), np.uint8)

@@ -17,7 +17,7 @@ from qrex.boards.catalog import BOARDS
 from qrex.boards.top import BoardTop, design_for
 from qrex.cli import arguments
 from qrex.design.seeds import public_seed
-from qrex.hdl.engines.parallel import ParallelLanes
+from qrex.hdl.datapaths.parallel import ParallelLanes
 from qrex.hdl.gate import Gate
 from qrex.hdl.lanes.lane import Lane
 

@@ -35,11 +35,11 @@ _TINY = {
     "min_entropy": 1,
     "health": True,
     "lanes": 1,
-    "engine": "array",
+    "datapath": "array",
     "splits": 0,
 }
 #: A block is two words.
-RING = {"matrix": "2x6", "sample_bits": 3, "in_width": 3, "engine": "ring", "device": "ecp5-85"}
+RING = {"matrix": "2x6", "sample_bits": 3, "in_width": 3, "datapath": "ring", "device": "ecp5-85"}
 NOISE = {"noise_power": "0.1:0.2"}
 STRETCH_WORDS = BUDGET_BEATS = 2
 #: A seed is two words.
@@ -121,11 +121,11 @@ def in_flight(m, core):
 
 def only_a_loaded_seed_is_used(by_register):
     def harness(m):
-        core, _, _ = core_of(m, matrix="1x34", engine="lutram", device="ecp5-25", control=by_register)
+        core, _, _ = core_of(m, matrix="1x34", datapath="lutram", device="ecp5-25", control=by_register)
         _, _, whole, bits = seed_words(m, core)
-        engine = core._engine
-        loading, began, filled = engine._multiplier.loading, Signal(), Signal()
-        address, held = engine._multiplier._groups[0][0].bus.address, Cat(engine.seed[0], engine.seed[32])
+        datapath = core._datapath
+        loading, began, filled = datapath._multiplier.loading, Signal(), Signal()
+        address, held = datapath._multiplier._groups[0][0].bus.address, Cat(datapath.seed[0], datapath.seed[32])
         changed = held != past(m, held)
         m.d.sync += [
             began.eq(loading & ~changed & (began | ~past(m, loading))),
@@ -142,7 +142,7 @@ def only_a_loaded_seed_is_used(by_register):
 def a_ring_is_loaded_before_use(m):
     """Its loader must have run from start to end after the seed's word, and neither comes while a block is inside."""
     core, _, _ = copying_core(m, **RING)
-    took, loading = core.seed.valid & core.seed.ready, core._engine._multiplier.loading
+    took, loading = core.seed.valid & core.seed.ready, core._datapath._multiplier.loading
     began = since(m, loading & ~past(m, loading) & ~took, until=took)
     return {"tables filled": (in_flight(m, core), began & ~loading)}
 
@@ -185,7 +185,7 @@ def a_damaged_seed_is_never_used(m):
             bits.eq(following),
             matches.eq(~armed | (following.xor() == expected)),
         ]
-    held = Cat(core._engine.seed[0], core._engine.seed[32])
+    held = Cat(core._datapath.seed[0], core._datapath.seed[32])
     return {
         "the newest seed": (core.admitted & armed, whole & (held == bits)),
         "its CRC matches": (core.admitted & armed, matches),
@@ -220,8 +220,8 @@ def nothing_from_a_trip_to_its_clear_leaves(**options):
         after = since(m, since(m, marked, until=Const(0)) & clear, until=Const(0))
         word, clean = given, core.out.payload == 0
         if core.design.input_clock_mhz:
-            # Following the mark through two FIFOs is too slow, so it must not even enter the engine.
-            word, clean = core._engine.i.admitted, ~core._engine.i.data[0]
+            # Following the mark through two FIFOs is too slow, so it must not even enter the datapath.
+            word, clean = core._datapath.i.admitted, ~core._datapath.i.data[0]
         return {"none before the clear": (word & ~after, clean), "none after it": (word & after, clean)}
 
     return harness

@@ -7,9 +7,9 @@ from campaign import EQUAL, GROWING, HEALTH, NOISE, Campaign, Coverage, pairs_of
 from scenarios import design_of
 
 from qrex.hdl.core import Core
-from qrex.hdl.engines.equal_blocks import EqualBlocksEngine
-from qrex.hdl.engines.growing import GrowingEngine
-from qrex.hdl.engines.parallel import ParallelLanes
+from qrex.hdl.datapaths.equal_blocks import EqualBlocksDatapath
+from qrex.hdl.datapaths.growing import GrowingDatapath
+from qrex.hdl.datapaths.parallel import ParallelLanes
 from qrex.hdl.health.monitor import HealthMonitor
 from qrex.hdl.parts import crossing
 from qrex.hdl.seed_buffer import SeedBuffer
@@ -131,7 +131,7 @@ FAULTS = {
     "words held for start-up meet a new seed": (
         "growing",
         ("seed", "seed"),
-        [(GrowingEngine, "build", "ResetInserter(self.flush | self.load)", "ResetInserter(self.flush)")],
+        [(GrowingDatapath, "build", "ResetInserter(self.flush | self.load)", "ResetInserter(self.flush)")],
         "the hardware gave",
     ),
     "a seed write waits for the core": (
@@ -179,7 +179,7 @@ FAULTS = {
     "a new seed overtakes a whole block": (
         "lanes on a narrow bus, two clocks",
         ("seed", "seed"),
-        [(EqualBlocksEngine, "build", "Mux(self.seed_usable, whole, 0)", "0")],
+        [(EqualBlocksDatapath, "build", "Mux(self.seed_usable, whole, 0)", "0")],
         "the hardware gave",
     ),
 }

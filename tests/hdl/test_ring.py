@@ -102,7 +102,7 @@ def test_a_store_with_no_clock_to_spare_drops_nothing_after_start_up(device, nee
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mhz", [33, 100, 199])
-def test_an_engine_that_is_sized_for_a_slow_source_drops_none_of_it(mhz, need):
+def test_a_datapath_that_is_sized_for_a_slow_source_drops_none_of_it(mhz, need):
     need("icarus")
     design = ring(matrix="64x192", in_width=16, out_width=16, overflow="drop", input_clock_mhz=mhz)
     script = Script(design).new_seed().idle(architecture_of(design).ring.loader.clocks + 200)

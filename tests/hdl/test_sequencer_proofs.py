@@ -11,7 +11,7 @@ from formal import ABC, PDR, REACHABILITY, SEARCH, claiming, clauses_of, denying
 from qrex import Core
 from qrex.hdl.bus import decoder
 from qrex.hdl.bus.axi import AxiCore
-from qrex.hdl.engines.equal_blocks import EqualBlocksEngine
+from qrex.hdl.datapaths.equal_blocks import EqualBlocksDatapath
 from qrex.hdl.gate import Gate
 from qrex.hdl.health.monitor import HealthMonitor
 from qrex.hdl.health.noise import NoisePower
@@ -33,7 +33,7 @@ from qrex.plan.parts import FifoPlan, QuarantinePlan
 pytestmark = pytest.mark.full
 
 _UNCHECKED_LOAD = (Sequencer, "_transitions", "(self.has_seed, State.STARTING)", "(Const(1), State.STARTING)")
-_HASTY_LOAD = (EqualBlocksEngine, "build", "self.load & ~multiplier.loading", "self.load")
+_HASTY_LOAD = (EqualBlocksDatapath, "build", "self.load & ~multiplier.loading", "self.load")
 _SEED = {"the newest seed": _UNCHECKED_LOAD, "tables filled": _HASTY_LOAD}
 _REFUSAL = {
     "not of zeros": (Sequencer, "_transitions", "(self.seed_bad, State.SEEDING)", "(self.seed_bad, State.LOADING)"),
@@ -61,7 +61,7 @@ _START = {
     "output": (Core, "build", "held.started.eq(monitor.started)", "held.started.eq(monitor.sampled)"),
 }
 _HELD = {"both have passed": (_Pointers, "build", "ended if plan.every_stretch else self.written", "self.written")}
-_ONCE = {"once": (_Slice, "build", "with m.If(clear):", "with m.If(clear & (pointer is tail)):")}
+_ONCE = {"once": (_Slice, "build", "with m.If(clear):", "with m.If(clear & (pointer is read_at)):")}
 _CROSSING = {
     "once": (crossing, "_pointer", "with m.If(step):", "with m.If(step & ((name == 'written') | (count != 1))):"),
     "not after a reset": (crossing.Crossing, "build", "confirmed & ~stored", "~stored"),
@@ -144,7 +144,7 @@ def small_instances(monkeypatch, need, name):
         monkeypatch.setattr(FifoPlan, "in_flight", property(lambda plan: 1, lambda plan, value: None), raising=False)
         monkeypatch.setattr("qrex.hdl.parts.fifo.Assert", Assume)
     if name.startswith("alarm") and "across" in name:
-        # These end at the engine's input, so a clear or a seed need not wait for the engine.
+        # These end at the datapath's input, so a clear or a seed need not wait for the datapath.
         monkeypatch.setattr(Architecture, "latency", 1)
     if name == "alarm, budget across clocks":
         # The budget may end with any beat.

@@ -6,7 +6,7 @@ from math import floor
 from typing import Any
 
 from qrex.design.checks import check_converter
-from qrex.design.options import between, probability
+from qrex.design.readers import between, probability
 from qrex.entropy.homodyne.bound import Variances, at_best_range, at_range, with_margin
 
 

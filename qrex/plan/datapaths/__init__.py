@@ -1,1 +1,1 @@
-"""The ways to arrange lanes. `catalog.py` lists them, and `hdl/engines/` builds them."""
+"""The ways to arrange lanes. `catalog.py` lists them, and `hdl/datapaths/` builds them."""

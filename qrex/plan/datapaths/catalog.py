@@ -1,4 +1,4 @@
-"""The choice of a datapath. A new one is a file here with an entry below, and its engine in `hdl/engines/`."""
+"""The choice of a datapath. A new one is a file here with an entry below, and its engine in `hdl/datapaths/`."""
 
 from dataclasses import replace
 from functools import lru_cache

@@ -55,5 +55,5 @@ class EqualBlocks(Architecture):
         return latency_of(self.gearbox)
 
     @property
-    def engine_area(self) -> Area:
+    def datapath_area(self) -> Area:
         return area_of(self.packer, self.gearbox)

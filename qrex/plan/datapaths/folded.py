@@ -52,7 +52,7 @@ class Folded(EqualBlocks):
         return self.slices + self.fetch_clocks + self.lane_latency + 1
 
     @property
-    def engine_area(self) -> Area:
+    def datapath_area(self) -> Area:
         rows, width = self.design.rows, self.slice_width
         buffer = ram_area(width, self.buffer_depth, self.family)
         if self.buffer_in_block_ram:
@@ -60,4 +60,4 @@ class Folded(EqualBlocks):
         vectors = 3 if self.design.gadget == "modified" else 2
         sums = Area(luts=vectors * rows + 30, ffs=vectors * rows + 5 * width)
         seed_window = window_area(unit=width, width=width, positions=self.slices, family=self.family)
-        return super().engine_area + buffer + sums + seed_window
+        return super().datapath_area + buffer + sums + seed_window

@@ -121,7 +121,7 @@ class Growing(Architecture):
         return block + latency_of(self.gearbox, self.output)
 
     @property
-    def engine_area(self) -> Area:
+    def datapath_area(self) -> Area:
         rows, seed = self.groups[0][0].rows, self.longest_seed
         registers = Area(luts=seed + self.design.seed_bits + rows + 250, ffs=2 * seed + rows + 150)
         reader = window_area(unit=1, width=self.output.in_width, positions=rows + 1, family=self.family)

@@ -5,9 +5,9 @@ from bisect import bisect_left
 import numpy as np
 
 from qrex.design.design import Design
-from qrex.design.fields import MAX_BUS_BITS
 from qrex.design.lanes import mix_of, stated_lanes
-from qrex.design.options import MAX_LANES
+from qrex.design.options import MAX_BUS_BITS
+from qrex.design.readers import MAX_LANES
 from qrex.devices.area import RESOURCES, Area
 from qrex.errors import QrexError
 from qrex.plan.architecture import Architecture, check_block, folding_advice, lane_for
@@ -76,7 +76,7 @@ def _parallel(design: Design, lanes: int) -> Parallel:
     shape = design.sizes.first
 
     def plan(leaf_kind: str, count: int) -> LanePlan:
-        return lane_for(design, leaf_kind, shape.rows, shape.toeplitz_columns, tail=shape.modified, lanes=count)
+        return lane_for(design, leaf_kind, shape.rows, shape.toeplitz_columns, addend=shape.modified, lanes=count)
 
     def mixed(mix: dict[str, int]) -> Parallel:
         return _side_by_side(design, tuple((plan(kind, count), count) for kind, count in mix.items() if count))

@@ -174,12 +174,12 @@ class Program:
         binding.initialize_native_asmprinter()
         target = binding.Target.from_triple(binding.get_process_triple())
         machine = target.create_target_machine(features=",".join(f"+{name}" for name in features), opt=2, jit=True)
-        self._recipe, self._engine = recipe, binding.create_mcjit_compiler(optimised(module, machine), machine)
-        self._engine.finalize_object()
+        self._recipe, self._datapath = recipe, binding.create_mcjit_compiler(optimised(module, machine), machine)
+        self._datapath.finalize_object()
         self._functions = {
             function.name: ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(function.args))(address)
             for function in module.functions
-            if function.blocks and (address := self._engine.get_function_address(function.name))
+            if function.blocks and (address := self._datapath.get_function_address(function.name))
         }
 
     def __reduce__(self) -> tuple[Any, ...]:

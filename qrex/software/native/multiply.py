@@ -13,7 +13,7 @@ from qrex.software.native.code import WORD, Code, Program, Value, Variable, word
 from qrex.software.tiling import GRAIN, Job
 
 _PAIR = 16
-_RUN = ("source", "first_bit", "count", "target", "phase", "number", *Job._fields)
+_RUN = ("source", "first_bit", "count", "target", "first_out", "number", *Job._fields)
 RUN_WORDS = len(_RUN)
 
 
@@ -93,11 +93,13 @@ class _Builder:
         seed, work, table, end, first_length = code.arguments
         length, size = Variable(first_length), 8 * RUN_WORDS
         with code.loop(table, end, size + 16) as run:
-            target, phase, rows = ((run + 8 * _RUN.index(name)).load() for name in ("target", "phase", "output_bits"))
+            target, first_out, rows = (
+                (run + 8 * _RUN.index(name)).load() for name in ("target", "first_out", "output_bits")
+            )
             first_row, fed = (run + size).load(), (run + size + 8).load()
             code.call(runs, seed + (first_row >> 6) * _PAIR, work, run, run + size)
             with code.loop(0, fed) as index:
-                origin, place = phase + rows - 1 - index, length.get() + index
+                origin, place = first_out + rows - 1 - index, length.get() + index
                 bit = ((target + (origin >> 3)).load() >> (origin & 7) & 1) << (place & 63)
                 pair = seed + (place >> 6) * _PAIR
                 for word in (pair, pair + _PAIR + 8):
@@ -108,7 +110,7 @@ class _Builder:
     def blocks(self, job: Job | None) -> Code:
         """A `job` stands in for the run's own as constants, and the code is tighter."""
         code = Code(self.module, "blocks", 2 + RUN_WORDS, inline=True)
-        seed, work, source, first_bit, count, target, phase, _, *given = code.arguments
+        seed, work, source, first_bit, count, target, first_out, _, *given = code.arguments
         values = dict(zip(Job._fields, map(code.word, job) if job else given, strict=True))
         sums = work + ((values["columns"] + 2 * GRAIN + 7) & -8) * 8
         with code.loop(0, count) as block:
@@ -118,7 +120,7 @@ class _Builder:
             code.call(self._plain, diagonal, work, sums, values["plain_rows"], values["columns"])
             self._tiles(code, diagonal, work, sums, values)
             self._emit(
-                code, sums, source, start + values["tail_at"], target, phase + block * values["output_bits"], values
+                code, sums, source, start + values["tail_at"], target, first_out + block * values["output_bits"], values
             )
         return code.finish()
 

@@ -20,8 +20,9 @@ from qrex.software.weave import Weave, gathered, leaves, spread
 _PAIR = words(2)
 # A block of so few products is written out in full, and stays in registers.
 _MOST_UNROLLED = 64
-# Blocks of one phase that a lane takes before the next phase. Neighbours share bytes, and should not meet too soon.
-_TURNS = 8
+# The batches of one alignment that are hashed before the next alignment begins. Neighbouring blocks share an output
+# byte, and reading a byte just after it was written would stall the processor.
+_BATCHES_IN_A_GROUP = 8
 _LINE, _MOST_FORESEEN = 64, 512
 
 
@@ -147,25 +148,25 @@ class _Batch:
 
 
 def woven_module(instructions: InstructionSet, weave: Weave) -> ir.Module:
-    code, shape, phases = Code(module := ir.Module(), "runs", 4), weave.shape, weave.phases
+    code, shape, alignments = Code(module := ir.Module(), "runs", 4), weave.shape, weave.alignments
     tables, work, runs, end = code.arguments
-    step = phases * instructions.lanes
+    step = alignments * instructions.lanes
     with code.loop(runs, end, 8 * RUN_WORDS) as run:
         source, first_in, blocks, target, first_out, number = ((run + 8 * at).load() for at in range(6))
-        with code.loop(0, blocks, step * _TURNS) as group, code.loop(group, group + phases) as first:
-            stop = blocks.least(group + step * _TURNS)
-            table = tables + ((number + first) & phases - 1) * (8 * weave.table_words)
+        with code.loop(0, blocks, step * _BATCHES_IN_A_GROUP) as group, code.loop(group, group + alignments) as first:
+            stop = blocks.least(group + step * _BATCHES_IN_A_GROUP)
+            table = tables + ((number + first) & alignments - 1) * (8 * weave.table_words)
             tail = ((first_in + first * shape.columns) & 7) - ((first_out + first * shape.rows) & 7)
             with code.loop(first, stop, step) as block:
                 # A lane with no block left does the first lane's again.
-                others = (block + ahead for ahead in range(phases, step, phases))
+                others = (block + ahead for ahead in range(alignments, step, alignments))
                 own = [block, *(other.where(other.compared("<", stop), block) for other in others)]
                 sources = [source + ((first_in + index * shape.columns) >> 3) for index in own]
                 targets = [target + ((first_out + index * shape.rows) >> 3) for index in own]
                 for places, bits in ((sources, shape.columns), (targets, shape.rows)):
                     # Blocks are taken out of order, so the processor cannot foresee the next group by itself.
                     for place, line in product(places, range(0, min(_MOST_FORESEEN, ceil_div(bits, 8)), _LINE)):
-                        (place + (step * _TURNS * bits // 8 + line)).prefetch()
+                        (place + (step * _BATCHES_IN_A_GROUP * bits // 8 + line)).prefetch()
                 batch = _Batch(code, instructions, weave, work, table)
                 batch.fetch(sources)
                 batch.multiply()

@@ -1,10 +1,10 @@
-"""What Algorithm 1's engines share: a packer, a multiplier that never stalls, a FIFO and a gearbox."""
+"""What Algorithm 1's datapaths share: a packer, a multiplier that never stalls, a FIFO and a gearbox."""
 
 from amaranth.hdl import Cat, Module, Mux, ResetInserter
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from qrex.hdl.engines.engine import Engine
+from qrex.hdl.datapaths.datapath import Datapath
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
@@ -42,8 +42,8 @@ class Multiplier(Part):
         )
 
 
-class EqualBlocksEngine(Engine):
-    """The engine of Algorithm 1: a multiplier and its output FIFO, with any changes of width before and after."""
+class EqualBlocksDatapath(Datapath):
+    """The datapath of Algorithm 1: a multiplier and its output FIFO, with any changes of width before and after."""
 
     def __init__(self, architecture: EqualBlocks, multiplier: Multiplier) -> None:
         self._architecture, self._multiplier = architecture, multiplier

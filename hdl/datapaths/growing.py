@@ -11,7 +11,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for
 
-from qrex.hdl.engines.engine import Engine
+from qrex.hdl.datapaths.datapath import Datapath
 from qrex.hdl.lanes.slice_product import SliceProduct
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
@@ -178,8 +178,8 @@ class _GrowingLane(Part):
         m.d.comb += self._product.seed.eq(sliding)
 
 
-class GrowingEngine(Engine):
-    """The engine of Algorithm 2: a FIFO of raw words, the lane for growing blocks, and a packer for its output.
+class GrowingDatapath(Datapath):
+    """The datapath of Algorithm 2: a FIFO of raw words, the lane for growing blocks, and a packer for its output.
 
     The lane pauses between blocks, which is why the FIFO stands in front of it. Words that wait there for the
     start-up test must not be hashed early, or they would enter the seed untested. A new seed therefore discards

@@ -8,7 +8,7 @@ from qrex.hdl.parts.pipeline import Flow, SeedWords
 from qrex.plan.architecture import Architecture
 
 
-class Engine(Part):
+class Datapath(Part):
     """Everything from tested input words to output words: lanes, what feeds them, and the FIFO.
 
     Its whole handshake with the sequencer is `load` and `loaded`, `flush`, `busy` and `sending`. After
@@ -26,7 +26,7 @@ class Engine(Part):
                 "o": Out(stream.Signature(architecture.out_width)),  # extracted words
                 "room": Out(1),  # more beats may be admitted
                 "show": In(1, init=1),  # while low, output is held back
-                "seed": In(architecture.design.seed_bits),  # steady from `load` until the engine has drained
+                "seed": In(architecture.design.seed_bits),  # steady from `load` until the datapath has drained
                 "seed_words": In(SeedWords),  # the same seed, as it arrives before `load`
                 "seed_usable": In(1),  # it is loaded, and its budget is not spent
                 "load": In(1),  # `seed` is new; high until `loaded`

@@ -6,7 +6,7 @@ import pytest
 
 from qrex import Design, Extractor, QrexError
 from qrex.design.design_file import fingerprint
-from qrex.design.fields import OPTIONS, Role
+from qrex.design.options import OPTIONS, Role
 from qrex.design.seeds import public_seed
 
 SEED, RAW = public_seed("seed", 8000), public_seed("raw", 8 * 3000)

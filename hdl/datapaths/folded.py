@@ -8,7 +8,7 @@ So no partial block is ever hashed, and a new seed can arrive in the middle of o
 from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib.memory import Memory
 
-from qrex.hdl.engines.equal_blocks import Multiplier
+from qrex.hdl.datapaths.equal_blocks import Multiplier
 from qrex.hdl.lanes.slice_product import SliceProduct
 from qrex.hdl.parts.counters import cycle
 from qrex.hdl.parts.pipeline import delay, delay_flags, register, spread

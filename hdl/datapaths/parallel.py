@@ -3,7 +3,7 @@
 from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 
-from qrex.hdl.engines.equal_blocks import Multiplier
+from qrex.hdl.datapaths.equal_blocks import Multiplier
 from qrex.hdl.lanes.bordered import BorderedLane
 from qrex.hdl.lanes.lane import Lane
 from qrex.hdl.lanes.seed_side import SeedSplitter, TableLoader

@@ -8,7 +8,7 @@ from collections import defaultdict
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
-from qrex.hdl.engines.equal_blocks import Multiplier
+from qrex.hdl.datapaths.equal_blocks import Multiplier
 from qrex.hdl.lanes.splitting import input_sums, phases_of, registered
 from qrex.hdl.parts.counters import after_reset
 from qrex.hdl.parts.pipeline import copy, delay, named, register, spread, with_ones
@@ -51,20 +51,20 @@ class RingMultiplier(Multiplier):
             segments.append(segment)
             if number % plan.segments_per_copy == 0:
                 near = copy(m, bus)
-            places = ((start + part * plan.steps * plan.turn) // plan.stride for part in range(plan.part_count))
+            places = ((start + part * plan.steps * plan.shift) // plan.stride for part in range(plan.part_count))
             m.d.comb += [
                 Cat(segment.addresses, segment.select, segment.idle, segment.last).eq(near),
-                segment.banks.eq(banks[start // plan.turn :]),
+                segment.banks.eq(banks[start // plan.shift :]),
                 segment.windows.eq(Cat(loader.line[at : at + segment.window_bits] for at in places)),
             ]
 
-        turned = Cat(segment.sums for segment in segments).rotate_left(plan.turn)
+        rotated = Cat(segment.sums for segment in segments).rotate_left(plan.shift)
         totals = named(
-            m, Cat(segment.totals for segment in segments).rotate_right((plan.steps - 1) * plan.turn), "totals"
+            m, Cat(segment.totals for segment in segments).rotate_right((plan.steps - 1) * plan.shift), "totals"
         )
         m.d.comb += [
             Cat(segment.passed_on for segment in segments).eq(
-                turned ^ Cat(tail.get(cell, Const(0, 1)) for cell in range(plan.cells)) if tail else turned
+                rotated ^ Cat(tail.get(cell, Const(0, 1)) for cell in range(plan.cells)) if tail else rotated
             ),
             self.data.eq(totals[: plan.shape.rows][::-1]),
             self.valid.eq(buffer.ticks[self._architecture.multiplier_latency] & ~after_reset(m)),
@@ -84,7 +84,7 @@ class RingMultiplier(Multiplier):
         return register(m, with_ones(inputs, written, platform), "addresses")
 
     def _banks(self, m: Module, ticks: Value, loader: RingLoader) -> Value:
-        """For each group of `turn` cells, whether its sums have gone round the ring's end and need the second bank.
+        """For each group of `shift` cells, whether its sums have gone round the ring's end and need the second bank.
 
         In step t that holds for the first t groups. docs/architecture.md has a diagram.
         """
@@ -96,7 +96,7 @@ class RingMultiplier(Multiplier):
         banks = Signal(plan.steps, reset_less=True)
         for part, written in spread(m, loader.bank, plan.steps, plan.family):
             m.d.sync += banks[part].eq(Mux(written, -1, round_already[part]))
-        return named(m, Cat(banks[min(at, plan.steps - 1)] for at in range(ceil_div(plan.cells, plan.turn))), "banks")
+        return named(m, Cat(banks[min(at, plan.steps - 1)] for at in range(ceil_div(plan.cells, plan.shift))), "banks")
 
     def _tail(self, m: Module, tail: Value) -> dict[int, Value]:
         """The modified gadget's last columns, by the cell at which each is added to the sums.
@@ -106,7 +106,7 @@ class RingMultiplier(Multiplier):
         plan = self._plan
         meeting = defaultdict(list)
         for index, bit in enumerate(tail):
-            column = plan.tail_parts[index // plan.turn].start + index % plan.turn
+            column = plan.tail_parts[index // plan.shift].start + index % plan.shift
             meeting[(plan.shape.columns - 1 - column) % plan.cells].append(bit)
         if not meeting:
             return {}

@@ -1,0 +1,1 @@
+"""The hardware of each datapath, behind the one interface of `datapath.py`."""

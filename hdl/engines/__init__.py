@@ -1,1 +1,0 @@
-"""The hardware of each datapath, behind the one interface of `engine.py`."""
