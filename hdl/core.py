@@ -1,4 +1,10 @@
-"""The extractor core: a gate, health tests and a datapath in a row, and the sequencer that commands them."""
+"""The extractor core, which connects the parts in a row and puts one sequencer in charge of them.
+
+    raw ─► (crossing) ─► (decimator) ─► gate ─► (health tests) ─► datapath ─► (quarantine) ─► out
+    seed ─► seed register ──────────────────────────────────────────┘
+
+Parts in brackets are built only when an option needs them. docs/architecture.md describes each part.
+"""
 
 from amaranth.hdl import Cat, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import stream, wiring
@@ -134,7 +140,7 @@ class Core(Part):
         return m
 
     def _samples(self, m: Module) -> stream.Interface:
-        """The input without the slots' padding."""
+        """The input stream with the padding bits of each slot removed. That takes only wiring."""
         design = self.design
         samples = stream.Signature(self.architecture.bus_bits).create()
         bits = self.raw.payload
@@ -144,7 +150,10 @@ class Core(Part):
         return samples
 
     def _join_input(self, m: Module, gate: Gate) -> Value:
-        """Connects the input to the gate. Returns a flag: no word that comes from now on can use the present seed."""
+        """Connects the input to the gate, through the clock crossing and the decimator if the design has them.
+
+        Returns a flag that is high once the input is closed, so that no later word can be hashed with the present seed.
+        """
         design, sequencer = self.design, self.sequencer
         raw, permit, room, closed, done = (
             self._samples(m),
@@ -155,7 +164,7 @@ class Core(Part):
         )
         if design.input_clock_mhz:
             drops = design.overflow == "drop"
-            # The constraints find it by this name.
+            # The timing constraints find the crossing by this instance name.
             m.submodules[f"{design.name}_crossing"] = crossing = Crossing(
                 self.architecture.bus_bits, drops=drops, patience=self.architecture.source_patience
             )
@@ -169,8 +178,9 @@ class Core(Part):
             if drops:
                 m.d.comb += self.overrun.eq(crossing.overrun)
             else:
-                # Here the input stops at the crossing, and the words within it go on to meet the seed that
-                # they were taken under. After an alarm they end at the health tests, so they need no room.
+                # The input is stopped in front of the crossing, so the words inside it must still be hashed with the
+                # seed under which they were accepted. The gate therefore stays open while there is a seed. After an
+                # alarm the health tests discard those words, so they need no room in the FIFO.
                 permit, room = sequencer.has_seed, room | sequencer.alarm
                 closed, done = crossing.closed, crossing.closed & (crossing.empty | gate.exhausted)
         if self.architecture.decimator:
@@ -182,6 +192,7 @@ class Core(Part):
         return closed
 
     def _join_seed(self, m: Module, register: SeedRegister, input_closed: Value) -> None:
+        """Connects the seed register to its two sources: the `seed` stream, and the buffer behind the SEED register."""
         sequencer = self.sequencer
         m.submodules.seed_register = register
         word, valid, offered = self.seed.payload, self.seed.valid & self.seed.ready, self.seed.valid

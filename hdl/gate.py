@@ -17,8 +17,15 @@ from qrex.plan.status import COUNTER_BITS
 class Gate(Part):
     """The input gate, which admits beats up to the seed's budget, and holds off or drops the others.
 
-    A beat is admitted, or with --overflow drop dropped, in the clock that brings its last bit. The gate reacts to
-    `permit` and `room` two clocks late. Latency: 0.
+    A beat is one block for each lane. It is admitted, or with --overflow drop dropped, in the clock that brings its
+    last bit. Data passes through with no delay, but `permit` and `room` pass through two registers:
+
+        clock       0   1   2   3
+        room        1   0   0   0
+        allowed     1   1   0   0
+        admitting   1   1   1   0      a beat can still be admitted in clocks 1 and 2
+
+    The FIFO allows for those two beats when it reports `room`.
     """
 
     def __init__(self, architecture: Architecture) -> None:
@@ -49,7 +56,8 @@ class Gate(Part):
         admit = Signal()
         rested = Const(1)
         if architecture.beat_spacing > max(1, architecture.beat_bits // architecture.word_bits):
-            # A datapath that is sized for a slow source must not get beats in a burst.
+            # A datapath that is sized for a slow source needs several clocks for each beat, so the gate spaces them
+            # out.
             rested = elapsed(m, architecture.beat_spacing - 4, ~admit, "rested")
         m.d.comb += admit.eq(self.i.valid & admitting & completes & rested & ~spoiled)
 
@@ -76,7 +84,8 @@ class Gate(Part):
         m.d.sync += self.dropped.eq(self.dropped | drop)
         m.d.comb += self.dropped_blocks.eq(ramp(m, COUNTER_BITS, restart=None, step=drop, size=architecture.lanes))
         if architecture.blocks_wait:
-            # A block that becomes whole while no seed may be used spoils its beat, however late that ends.
+            # If one block of a beat is completed while no seed may be used, the whole beat is dropped, even if a seed
+            # has been loaded by the time that the beat ends.
             unusable = ~self.permit | spending
             spills_a_block = architecture.word_bits > architecture.design.columns
             with position.If(take):
@@ -84,13 +93,18 @@ class Gate(Part):
         return m
 
     def _completes(self, m: Module, take: Value) -> Value:
-        """Whether the next word completes a beat."""
+        """A flag that is high when the next word will complete a beat.
+
+        If a beat is not a whole number of words, a counter holds the bits that the beat will lack after the next word,
+        minus one, so that its sign bit is the flag. With 3-bit words and 7-bit beats it runs 3, 0, −3, 1, −2, 2, −1,
+        and so the third, fifth and seventh words complete beats.
+        """
         width, beat_bits = self._architecture.word_bits, self._architecture.beat_bits
         if beat_bits % width == 0:
             return cycle(m, beat_bits // width, take, "word")[1]
         unit = gcd(width, beat_bits)
         word, beat = width // unit, beat_bits // unit
-        # What the beat will still lack after the next word, less one: its sign says that it completes.
+        # The counter counts in units of the greatest common divisor, which keeps it short.
         lacking = Signal(signed(bits_for(beat) + 1), init=beat - word - 1)
         with m.If(take):
             m.d.sync += lacking.eq(lacking + Mux(lacking[-1], beat - word, -word))

@@ -12,7 +12,7 @@ from qrex.plan.status import State
 
 
 def management(architecture: Architecture) -> wiring.Signature:
-    """The interface as the core sees it."""
+    """The signature of the management interface, with directions as the core sees them."""
     members = {
         "state": Out(len(State)),  # the sequencer's, a bit for each state
         "clear_waiting": Out(1),  # a clear has not been served yet

@@ -15,8 +15,8 @@ from qrex.plan.parts import StoragePlan
 class SeedBuffer(Part):
     """A RAM that collects a whole seed from the SEED register, and then hands it over at a word a clock.
 
-    A newer seed overwrites one that still waits. It cannot spoil one that is being handed over, because its writes
-    start behind the reads and take at least two clocks each.
+    A newer seed overwrites one that is still waiting. It cannot corrupt a seed that is being handed over: its writes
+    begin after the reads have begun and take at least two clocks each, so they never overtake them.
     """
 
     def __init__(self, words: int, storage: StoragePlan) -> None:
@@ -46,7 +46,7 @@ class SeedBuffer(Part):
         reading = Signal()
         trailing = Signal()
         fetching = Signal(self._storage.clocks)
-        # Ready is given only to a word that waits, so it alone says that one is written.
+        # `ready` is raised only after `valid` was seen, so `ready` alone means that a word is written.
         write = self.i.ready
         written, last_written = cycle(position, self._words, write, "written")
         read, last_read = cycle(m, self._words, reading, "read")
@@ -56,7 +56,8 @@ class SeedBuffer(Part):
             m.d.sync += [begun.eq(~last_written), whole.eq(last_written)]
         with m.Elif(self.restart):
             m.d.sync += whole.eq(0)
-        # An abandoned seed stays announced until the core has given up every older one.
+        # A half-written seed that is abandoned stays announced until the core has dropped the old seed. Otherwise the
+        # core would go on with a seed that the software meant to replace.
         with m.Elif(~self.partial & self.take & ~self.offered):
             m.d.sync += begun.eq(0)
         m.d.sync += [

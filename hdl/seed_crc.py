@@ -1,4 +1,4 @@
-"""The CRC-32 of the words written to SEED, beside the one that the software expects."""
+"""The CRC-32 check of seeds that are written through the SEED register."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
@@ -7,7 +7,7 @@ from qrex.design.seeds import SEED_WORD
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import named, register
 
-#: zlib's, lowest bit first.
+#: The polynomial of zlib's CRC-32, in reflected form.
 _POLYNOMIAL = 0xEDB88320
 # A whole word in one clock would take four times the LUTs, and one bit a clock would keep the bus waiting too long.
 _BITS_A_CLOCK = 4
@@ -15,7 +15,7 @@ _STEPS = SEED_WORD // _BITS_A_CLOCK
 
 
 def _divided(remainder: Value) -> Value:
-    """After `_BITS_A_CLOCK` steps of the division. Each bit is a sum of a few bits of before."""
+    """The CRC's remainder after `_BITS_A_CLOCK` more steps of the division. Each bit is an XOR of a few old bits."""
     sums = [{bit} for bit in range(SEED_WORD)]
     for _ in range(_BITS_A_CLOCK):
         leaving, *sums = [*sums, set[int]()]
@@ -34,7 +34,7 @@ class SeedCrc(Part):
             {
                 "word": In(SEED_WORD),
                 "set_crc": In(1),  # `word` is the CRC of later seeds, and the next word begins one
-                "write": In(1),  # `word` is a seed's next; not in the clock after `busy` either
+                "write": In(1),  # `word` is a seed's next word; also forbidden in the clock after `busy`
                 "complete": In(1),  # the last one that was written ended a seed
                 "busy": Out(1),  # neither `set_crc` nor `write` may come
                 "judging": Out(1),  # `wrong` is not valid yet

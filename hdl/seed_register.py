@@ -61,7 +61,7 @@ class SeedRegister(Part):
             single = check.words == 1
             difference = ~word if single else word ^ held[-SEED_WORD:]
             evidence.append(self._any_set(m, difference, check.compared_of_last, flags, first_counts=single))
-        # Unless spare bits are compared, zeros are one case of equal words.
+        # In a seed of two whole words or more, the test for equal words already refuses all zeros.
         if check.zeros and not (check.equal_words and check.bits >= 2 * SEED_WORD):
             evidence.append(self._any_set(m, word, check.used_of_last, flags, first_counts=True))
         judged, passed = delay_flags(m, self.whole, self.latency, "judged"), Cat(~self.damaged, *evidence).all()
@@ -77,7 +77,10 @@ class SeedRegister(Part):
         return m
 
     def _any_set(self, m: Module, bits: Value, mask_of_last: int, flags: Value, *, first_counts: bool) -> Signal:
-        """Whether `bits` was other than zero for any word of this seed. `flags` are its valid, first and last."""
+        """A flag that says whether `bits` was non-zero for any word of this seed.
+
+        `flags` are the word's valid, first and last bits. `mask_of_last` hides the unused bits of the last word.
+        """
         bits = named(m, bits & Mux(flags[2], mask_of_last, 2**SEED_WORD - 1), "bits")
         groups = register(
             m, Cat(bits[at : at + self._pairs].any() for at in range(0, SEED_WORD, self._pairs)), "groups"

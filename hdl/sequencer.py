@@ -1,7 +1,7 @@
 """The sequencer: the one place that orders seeding, start-up, alarms, clearing and exhaustion.
 
-docs/sequencer.md has the diagram. The other parts report facts to it and obey its outputs; none of them
-reacts to a request by itself. Each state is a register of its own, so every output is at most a LUT away.
+docs/sequencer.md has the state diagram. The other parts report facts to the sequencer and follow its outputs; none of
+them reacts to a request by itself. The state is one-hot, so every output is at most one LUT from a register.
 """
 
 from amaranth.hdl import Assert, Cat, Const, Module, Value
@@ -104,6 +104,7 @@ class Sequencer(Part):
         return m
 
     def _step(self, m: Module, transitions: Transitions) -> None:
+        """Builds the one-hot next-state logic: a state's bit is the OR of all transitions that lead to it."""
         ways_in: dict[State, list[Value]] = {state: [] for state in State}
         for state, ways_out in transitions.items():
             stays = self.state[state]

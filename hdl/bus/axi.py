@@ -96,7 +96,11 @@ class AxiCore(Part):
         return m
 
     def _low_in_reset(self, port: str) -> bool:
-        """The logic is reset a clock late. These outputs hide that clock, so that nothing is given or taken in it."""
+        """Whether an output is forced low while the core is in reset.
+
+        The core sees `aresetn` a clock late. Masking these outputs hides that clock, so that no word is given or taken
+        in it.
+        """
         if port == "s_axis_tready":
             return not self.design.input_clock_mhz
         return port.endswith(("valid", "ready", "irq")) or status_ports(self.design).get(port) == 1

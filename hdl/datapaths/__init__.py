@@ -1,1 +1,1 @@
-"""The hardware of each datapath, behind the one interface of `datapath.py`."""
+"""The hardware of each datapath: parallel, ring, folded and growing. `datapath.py` has their common interface."""

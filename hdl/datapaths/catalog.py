@@ -1,4 +1,4 @@
-"""The datapath of each datapath in `qrex/plan/datapaths/`."""
+"""The table that maps each plan in `qrex/plan/datapaths/` to the hardware that is built from it."""
 
 from collections.abc import Callable
 from typing import Any

@@ -9,11 +9,11 @@ from qrex.plan.architecture import Architecture
 
 
 class Datapath(Part):
-    """Everything from tested input words to output words: lanes, what feeds them, and the FIFO.
+    """The part of the core that hashes: its lanes, the logic that feeds them, and the FIFO.
 
-    Its whole handshake with the sequencer is `load` and `loaded`, `flush`, `busy` and `sending`. After
-    `architecture.latency` clocks with no input and `busy` low, it no longer needs the seed. After as many
-    with `sending` low too, it has no whole word left to send.
+    It takes input words that have been tested, and gives output words. The sequencer controls it through five signals:
+    `load`, `loaded`, `flush`, `busy` and `sending`. After `architecture.latency` clocks with no input and with `busy`
+    low, it no longer needs the seed. If `sending` was low for those clocks too, it has no whole word left to send.
     """
 
     #: The most clocks from `load` to `loaded`.

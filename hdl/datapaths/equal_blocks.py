@@ -1,4 +1,9 @@
-"""What Algorithm 1's datapaths share: a packer, a multiplier that never stalls, a FIFO and a gearbox."""
+"""The structure that all datapaths of Algorithm 1 share. They differ only in the multiplier.
+
+    i ─► (packer) ─► multiplier ─► FIFO ─► (gearbox) ─► o
+
+The packer joins input words into the slices that the multiplier takes. The gearbox cuts products into output words.
+"""
 
 from amaranth.hdl import Cat, Module, Mux, ResetInserter
 from amaranth.lib import wiring
@@ -19,10 +24,10 @@ from qrex.plan.parts import StorePlan
 class Multiplier(Part):
     """The Toeplitz multiplier of Algorithm 1, which never stalls.
 
-    It takes a beat in slices, and gives its product `architecture.multiplier_latency` clocks after the last.
+    It takes a beat as one or more slices. The product follows `architecture.multiplier_latency` clocks after the last.
     """
 
-    #: The most clocks for which `loading` is high, and the clocks from then until the seed may be used.
+    #: The most clocks for which `loading` is high, and the clocks from its fall until the seed may be used.
     loading_clocks = 0
     settling_clocks = 4
 
@@ -54,7 +59,8 @@ class EqualBlocksDatapath(Datapath):
         m = Module()
         architecture, multiplier = self._architecture, self._multiplier
         plan, distance = architecture.fifo, architecture.fifo_distance
-        # Parts that lie apart get a copy each. The health tests keep new words away for longer than that takes.
+        # The packer and the FIFO may lie far apart on the chip, so each gets its own registered copy of `flush`. The
+        # extra clock is safe, because new words take longer than that to pass through the health tests.
         flush_input, flush_output = (
             copy(m, self.flush) if distance and architecture.health else self.flush for _ in range(2)
         )

@@ -1,8 +1,14 @@
 """The folded datapath, for an input narrower than a block.
 
-A block waits in a buffer until it is whole. Then, one slice a clock and never stalling, an array lane
-multiplies `rows` × slice of the matrix while a window slides along the seed, and the products add up.
-So no partial block is ever hashed, and a new seed can arrive in the middle of one.
+A block waits in a buffer until it is whole. An array lane then multiplies one slice of it in each clock, and the
+partial products are added up. Each slice meets other diagonals of the matrix, so the lane's seed is a window that
+slides along the real seed. For 4 rows and slices of 2 bits:
+
+    clock     0          1          2
+    slice     x0 x1      x2 x3      x4 x5
+    window    s0..s4     s2..s6     s4..s8
+
+No partial block is ever hashed, so a new seed can be loaded while a block is still arriving.
 """
 
 from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
@@ -54,7 +60,8 @@ class FoldedLane(Multiplier):
         for part, restart in spread(m, delay(m, first, clocks - 1, "restart"), rows, family):
             m.d.sync += total[part].eq(Mux(restart, 0, total[part]) ^ product.y[part])
         if self._shape.modified:
-            # The last slices pass through a shift register, which holds the block's tail when the sum is done.
+            # The modified gadget XORs the block's last `rows` bits, its tail, into the product. The slices pass through
+            # a shift register, which holds exactly those bits when the sum is complete.
             recent = Signal(rows + self._slices * width - self._shape.columns, reset_less=True)
             m.d.sync += recent.eq(Cat(recent, delay(m, piece, clocks - 1, "tail"))[width:])
             total = total ^ recent[:rows]
@@ -92,7 +99,7 @@ class FoldedLane(Multiplier):
         return reader.data, index, first, reading & last & admitted
 
     def _multiplied_columns(self, index: Value) -> Value:
-        """The bits of a slice that meet T, and not the identity."""
+        """For the modified gadget, a mask of the bits of slice `index` that are multiplied. The others are the tail."""
         width = self._plan.columns
         whole, rest = divmod(self._shape.toeplitz_columns, width)
         return Mux(index < whole, Const(2**width - 1), Mux(index == whole, Const(2**rest - 1, width), 0))

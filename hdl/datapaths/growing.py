@@ -1,8 +1,14 @@
-"""Algorithm 2: growing blocks, with the tail of each product fed back into the seed.
+"""The datapath of Algorithm 2, in which blocks grow and the last bits of each product are fed back into the seed.
 
-A lane of the largest block's height multiplies one slice a clock. With rows reversed, row i of the
-accumulator is Σ s[i+j]·x[j] whatever the block's size, and the product's tail lies at the bottom. The tail
-is shifted from there into the front of the seed, a bit a clock, and only what is left is read out.
+One lane, as tall as the largest block's matrix, multiplies a slice of the block in each clock. The accumulator holds
+the rows in reverse order, so that its bit i is Σ s[i+j]·x[j] for a block of any size, and the feedback bits are always
+its lowest. A state machine takes each block through these steps:
+
+    BEGIN, SIZE   clear the accumulator, and read the block's sizes from a ROM
+    MULTIPLY      take the slices
+    SETTLE        wait for the lane's pipeline to empty
+    FEED          shift the feedback bits out of the accumulator and into the front of the seed, one in each clock
+    SEND          read out what is left of the product
 """
 
 from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value, signed
@@ -121,7 +127,7 @@ class _GrowingLane(Part):
 
         total = self._accumulate(m, begin=begin, take=take, finish=finish, feed=feed, multiplied=multiplied)
         self._feed_seed(m, total[0], begin=begin, take=take, feed=feed)
-        # Zeros below the accumulator end the last piece.
+        # Zeros below the accumulator fill the unused part of the last piece.
         top = window(
             m,
             Cat(Const(0, self._piece), total),
@@ -143,6 +149,7 @@ class _GrowingLane(Part):
     def _accumulate(
         self, m: Module, *, begin: Value, take: Value, finish: Value, feed: Value, multiplied: Value
     ) -> Signal:
+        """The accumulator, which adds up the slices' products and then shifts the feedback bits out at its low end."""
         product, family = self._product, self._plan.family
         total = Signal(self._plan.rows, reset_less=True)
         x = register(m, self.i.payload, "x")

@@ -68,9 +68,11 @@ class ParallelLanes(Multiplier):
         return m
 
     def _hold_whole_blocks(self, m: Module, products: list[Value]) -> list[Value]:
-        """Lanes run freely on a partial beat too. So a block's product is there as soon as the block is whole.
+        """Holds each lane's product from the moment that its block is whole until the beat ends. Latency: 1.
 
-        It is held from then until its beat ends, and a new seed in between cannot touch it. Latency: 1.
+        On a narrow bus a beat fills lane by lane, and the lanes multiply whatever the packer holds. So a block's
+        product is ready as soon as that block is whole. Once it is held here, a new seed can be loaded without waiting
+        for the rest of the beat.
         """
         architecture, marks = self._architecture, Module()
         m.submodules.marks = ResetInserter(self.flush)(marks)

@@ -1,6 +1,8 @@
-"""The ring datapath, for an input narrower than a block. `qrex/plan/ring.py` has the algebra.
+"""The ring datapath, for an input narrower than a block. `qrex/plan/ring.py` has the algebra and a worked case.
 
-As in the folded datapath, only whole blocks are multiplied, so a new seed can arrive in the middle of one.
+    i ─► block buffer ─► splits ─► table addresses ─► segments (tables, adders, sums) ─► totals ─► data
+
+Only whole blocks are multiplied, so a new seed can be loaded while a block is still arriving.
 """
 
 from collections import defaultdict
@@ -41,7 +43,7 @@ class RingMultiplier(Multiplier):
 
         addresses = self._addresses(m, buffer.parts[: plan.whole.columns], loader.address, platform)
         banks = self._banks(m, buffer.ticks, loader)
-        # The last step's tick, less the two copies on its way to the cells.
+        # The tick of the last step. It is taken early, since it passes through two registers on its way to the cells.
         last = plan.latency - 3
         idle = idle_unless(m, buffer.ticks, range(last - plan.steps + 1, last), "idle")
         bus = Cat(addresses, loader.select, idle, buffer.ticks[last])
@@ -72,9 +74,10 @@ class RingMultiplier(Multiplier):
         return m
 
     def _addresses(self, m: Module, x: Value, written: Value, platform: object) -> Value:
-        """The tables' addresses: the block's bits after the splits, or while loading, the entry to write.
+        """The tables' addresses: the block's bits after the splits, or while a seed loads, the entry to write.
 
-        `x` is zero between blocks, so the registers' synchronous set can put in `written`, which takes no LUT.
+        `x` is zero while no block is being multiplied. The write address `written` can therefore be ORed in through the
+        registers' synchronous set pins, which takes no LUT.
         """
         lane = self._plan.whole
         vectors = phases_of(m, lane, x)
@@ -84,9 +87,11 @@ class RingMultiplier(Multiplier):
         return register(m, with_ones(inputs, written, platform), "addresses")
 
     def _banks(self, m: Module, ticks: Value, loader: RingLoader) -> Value:
-        """For each group of `shift` cells, whether its sums have gone round the ring's end and need the second bank.
+        """One bank-select bit for each group of `shift` cells. It is high if the sums there have wrapped round the
+        ring.
 
-        In step t that holds for the first t groups. docs/architecture.md has a diagram.
+        In step t the first t groups hold wrapped sums, so the bits are a shift register that fills with ones. While a
+        seed loads, all of them follow the loader's `bank`.
         """
         plan = self._plan
         round_already = Signal(plan.steps, reset_less=True)
@@ -99,9 +104,10 @@ class RingMultiplier(Multiplier):
         return named(m, Cat(banks[min(at, plan.steps - 1)] for at in range(ceil_div(plan.cells, plan.shift))), "banks")
 
     def _tail(self, m: Module, tail: Value) -> dict[int, Value]:
-        """The modified gadget's last columns, by the cell at which each is added to the sums.
+        """The tail of the modified gadget's block, as a map from a cell of the ring to the bit that is added there.
 
-        The sums move on by as many cells in a step as the columns do, so that cell is always the same.
+        Each tail bit belongs to one row. In each step both the tail and the sums advance by `shift` places, so a given
+        wire of `tail` always meets its row in the same cell.
         """
         plan = self._plan
         meeting = defaultdict(list)

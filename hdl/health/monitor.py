@@ -1,4 +1,4 @@
-"""The health tests together, and the gate that they shut."""
+"""The health monitor, which joins the health tests and stops the input when one of them trips."""
 
 from math import gcd
 
@@ -19,7 +19,7 @@ from qrex.plan.status import ALARM_CAUSES
 
 
 def findings(plan: HealthPlan) -> wiring.Signature:
-    """What the tests can tell an operator. A core without registers leaves it unconnected."""
+    """The signature of the tests' diagnostic outputs, which the registers show. Without registers it is unconnected."""
     return wiring.Signature(
         {
             "causes": Out(len(ALARM_CAUSES)).array(plan.channels),  # what tripped on the word that raised the alarm
@@ -60,7 +60,8 @@ class HealthMonitor(Part):
         }
         if plan.noise:
             tests["noise"] = NoisePower(plan, plan.noise_latency)
-        # Each test is a module of its own, for its adders, and is cleared a clock late. No word is valid then.
+        # Each test is a preserved module, which keeps its adders from slowing the logic around it. It is cleared a
+        # clock after the reset, which is safe because no word is valid in that clock.
         trips, fresh, modules = (
             dict[str, Value](),
             after_reset(m),
@@ -96,7 +97,11 @@ class HealthMonitor(Part):
         return m
 
     def _keep_causes(self, m: Module, trips: dict[str, Value], valid: Value) -> None:
-        """Strand j of word n holds channel j + n·samples, so the words are counted up to the one that trips."""
+        """Records which tests tripped on which channels, for the word that raises the alarm.
+
+        The tests report by strand, and strand j of word n holds channel j + n·samples, modulo the channels. So the
+        words are counted, and the strands' bits are rotated by the count at the trip.
+        """
         plan = self._plan
         period = plan.channels // gcd(plan.channels, plan.samples)
         rotation, _ = cycle(m, period, valid, "rotation")

@@ -1,4 +1,8 @@
-"""The noise monitor of `model/noise.py`: squares of differences, and samples at the rails, added up over a stretch."""
+"""The noise monitor in hardware. `model/noise.py` is its specification.
+
+For each channel it adds up, over a stretch of samples, the squared differences between neighbouring samples, and counts
+the samples at the ADC's rails.
+"""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -17,7 +21,7 @@ from qrex.plan.parts import tree_latency
 
 
 def _square(difference: Value) -> Value:
-    """Of a signed value of six bits or fewer, so that each bit of the square is one LUT."""
+    """The square of a signed value of up to six bits. Each bit of it is a truth table, and so one LUT."""
     size = 2 ** len(difference)
     squares = [min(value, size - value) ** 2 for value in range(size)]
     tables = (
@@ -28,9 +32,10 @@ def _square(difference: Value) -> Value:
 
 
 def _at_rails(m: Module, sample: Value, limit: RailLimit) -> Value:
-    """Whether a code is not between the limit's two. Latency: 2."""
+    """A flag that is high if the sample is at or beyond either rail. Latency: 2."""
     first, between = limit.low + 1, limit.high - limit.low - 1
-    # Low bits that are zero in both edges make no difference. Usually six bits are left, which is one LUT.
+    # Low bits that are zero in both limits cannot change the answer, so they are dropped. Usually six bits are left,
+    # and the whole test is one LUT.
     shift = min(((first | between) & -(first | between)).bit_length(), len(sample)) - 1
     field, first, between = sample[shift:], first >> shift, between >> shift
     if len(field) > FIELD_BITS:
@@ -41,10 +46,13 @@ def _at_rails(m: Module, sample: Value, limit: RailLimit) -> Value:
 
 
 class _Totals:
-    """A sum over a stretch for each channel. Its low part is added in one clock, and the carry in the next."""
+    """An accumulator for each channel, which sums over one stretch.
+
+    To keep carry chains short, the low part is added in one clock, and its carry goes to the high part in the next.
+    """
 
     def __init__(self, m: Module, lows: Memories, highs: Memories, addends: Sequence[Value], steps: Value) -> None:
-        """`steps` says that the addends are valid, and that they are a stretch's first."""
+        """`steps` has two bits: the addends are valid, and they are the first of a stretch."""
         self._m, self._lows, self._highs = m, [low for low, _ in lows], [high for high, _ in highs]
         (adds, first), (carries, was_first) = steps, delay_flags(m, steps, 1, "steps")
         for (low, next_low), (high, next_high), addend in zip(lows, highs, addends, strict=True):
@@ -55,11 +63,13 @@ class _Totals:
                 m.d.sync += next_high.eq(Mux(was_first, 0, high) + carry)
 
     def value(self, channel: int) -> Value:
-        """Latency: 2."""
+        """The channel's sum. Latency: 2."""
         return Cat(register(self._m, self._lows[channel], "low"), self._highs[channel])
 
     def at_least(self, channel: int, limit: int) -> Value:
-        """Latency: 2."""
+        """Whether the channel's sum has reached `limit`. The low part is compared first, as it is added first. Latency:
+        2.
+        """
         high, low = divmod(limit, 2 ** len(self._lows[channel]))
         return Cat(register(self._m, self._lows[channel] >= low, "low_reached"), self._highs[channel]) > 2 * high
 
@@ -130,7 +140,7 @@ class NoisePower(HealthTest):
         return _Totals(m, lows, self._memories(bits - low, f"{name}_high", reset_less=True), addends, steps)
 
     def _sum(self, m: Module, terms: Sequence[Value], name: str) -> Value:
-        """Latency: `noise_sum_clocks`."""
+        """The sum of `terms`, by a tree of adders. Latency: `noise_sum_clocks`."""
         if not terms:
             return Const(0)
         added = tree(m, terms, 2, lambda *pair: reduce(add, pair), name)

@@ -14,7 +14,12 @@ from qrex.plan.parts import shift_latency, tree_latency
 class AdaptiveProportion(HealthTest):
     """The adaptive proportion test of SP 800-90B, which counts the samples of each window that equal its first.
 
-    A window can begin in the middle of a word. The matches before that place and after it are counted apart.
+    A window can begin in the middle of a word, so two counts are made for each word. Here a window begins at the third
+    of five samples:
+
+        samples    7  4 │ 9  7  9
+        old count  those of the first two that equal the old window's first sample
+        new count  those of the last three that equal 9
     """
 
     causes = ("proportion",)
@@ -28,7 +33,8 @@ class AdaptiveProportion(HealthTest):
         for samples, later, (start, next_start), (reference, next_reference), (count, next_count) in zip(
             self._strands(self.data),
             self._strands(delay(m, self.data, plan.picking_clocks, "data", plain=False)),
-            # Where the next window starts, counted from this word. Windows are a power of two, so it wraps alone.
+            # Where the next window starts, counted from this word. A window's length is a power of two, so the counter
+            # wraps by itself.
             self._memories(max(1, (window_units - 1).bit_length()), "start"),
             self._memories(plan.sample_bits, "reference", reset_less=True),
             self._memories(plan.cutoffs.window.bit_length(), "count"),
@@ -41,7 +47,7 @@ class AdaptiveProportion(HealthTest):
                 old = self._matches(m, later[segment], reference, named(m, ~after, "before"))
                 new = self._matches(m, later[segment], first, after)
                 totals += [count + old, new]
-                # A whole segment always holds a start. Only the last can be shorter.
+                # A segment as long as a window always holds the start of one. Only the last segment can be shorter.
                 if len(samples[segment]) == plan.cutoffs.window:
                     reference, count = first, new
                 else:
@@ -78,7 +84,7 @@ class AdaptiveProportion(HealthTest):
         return delay(m, total, tree_latency(plan.segment, 3) - tree_latency(len(samples), 3), "matches")
 
     def _hit(self, m: Module, sample: Value, value: Value, wanted: Value) -> Value:
-        """Latency: `comparing_clocks` − 1."""
+        """Whether `sample` equals `value` and is `wanted`. Latency: `comparing_clocks` − 1."""
         size = self._plan.compared_bits
         parts = Cat(wanted, *(sample[at : at + size] == value[at : at + size] for at in range(0, len(sample), size)))
         return delay(m, parts, self._plan.comparing_clocks - 1, "compared", plain=False).all()

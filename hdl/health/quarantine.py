@@ -1,4 +1,4 @@
-"""Output that waits in RAM until the noise monitor vouches for it."""
+"""The quarantine, a RAM in which output waits until the noise monitor has passed the input that it came from."""
 
 from amaranth.hdl import Module, Signal
 from amaranth.lib import stream, wiring
@@ -16,7 +16,8 @@ from qrex.plan.parts import QuarantinePlan
 class _Pointers(Part):
     """The write pointer, the read pointer and the mark of the FIFO that holds output back.
 
-    Whole pointers are compared over two clocks, so each comparison leaves a margin for what has moved since.
+    The pointers are long, so comparing two takes two clocks. Each comparison leaves a margin for the words that have
+    moved in that time.
     """
 
     def __init__(self, plan: QuarantinePlan) -> None:
@@ -30,7 +31,7 @@ class _Pointers(Part):
                 "read": Out(range(plan.depth)),
                 "space": Out(1),  # another word may be taken
                 "far": Out(1),  # the mark is well ahead of `read`
-                "mark": Out(2),  # its lowest bits, which settle the question when it is near
+                "mark": Out(2),  # the mark's lowest bits, which are compared exactly when it is near
             }
         )
 
@@ -53,9 +54,13 @@ class _Pointers(Part):
 class Quarantine(Part):
     """A FIFO that holds output back until the noise monitor has passed the input behind it.
 
-    Its reader stops at a mark. With `plan.every_stretch`, each stretch that passes moves the mark to where the one
-    before ended, so a word leaves only when the stretch after its own has passed too. Otherwise the mark follows the
-    writer once the core has started. Throughput: a word a clock.
+    Words are read out only up to a mark. A laser can die so late in a stretch that the stretch still passes. So with
+    `plan.every_stretch`, the output of a stretch is released only when the next one has passed too:
+
+        stretch that passes    1       2          3
+        mark moves to          stays   end of 1   end of 2
+
+    Without it, the mark follows the write pointer once the core has started. Throughput: a word a clock.
     """
 
     def __init__(self, plan: QuarantinePlan) -> None:
@@ -73,7 +78,7 @@ class Quarantine(Part):
     def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
         m.submodules.pointers = pointers = self._pointers
-        # The RAM is read freely into this FIFO, so the reader's ready reaches no RAM.
+        # A small FIFO follows the RAM, so that the reader's `ready` does not have to reach the RAM's enable.
         m.submodules.fifo = fifo = Fifo(plan.fifo)
         # The pointers are cleared a clock late.
         fresh = after_reset(m)

@@ -44,7 +44,11 @@ class RepetitionCount(HealthTest):
         return m
 
     def _all_in_a_row(self, m: Module, bits: Value, needed: int) -> Value:
-        """Bit k says that `needed` bits from k on are all set."""
+        """A vector whose bit k is high if `needed` bits in a row, from bit k on, are all high.
+
+        Each clock multiplies the length that is covered by a LUT's inputs. With six inputs, a run of 30 takes two
+        clocks: the first finds runs of 6, and the second ANDs five of those.
+        """
         covered = 1
         while covered < needed:
             longer = min(needed, covered * self._plan.family.lut_inputs)

@@ -1,8 +1,14 @@
-"""What the health tests share: their ports, and how they find each channel in a word.
+"""What the health tests share: their ports, and how they tell the channels in a word apart.
 
-With C channels, the samples at places j, j + C, j + 2C... of a word are one channel's: call them strand j.
-If a word is no multiple of C samples, the next word has that channel in another strand, always the same one.
-So each strand has its own logic, and hands what it must remember on to that strand. That is only wiring.
+With C channels, the samples at places j, j + C, j + 2C and so on in a word all belong to one channel. They are called
+strand j. If a word does not hold a multiple of C samples, a channel moves to another strand in the next word. With
+channels A and B, and three samples in a word:
+
+    word 0   A B A      strand 0 is A, strand 1 is B
+    word 1   B A B      strand 0 is B, strand 1 is A
+
+The move is the same for every word. So each strand has its own logic, and writes its state into the registers of the
+strand that has this channel next. That takes only wiring.
 """
 
 from amaranth.hdl import Signal, Value
@@ -17,6 +23,8 @@ Memories = list[tuple[Signal, Signal]]
 
 
 class HealthTest(Part):
+    """A health test, which examines a word of samples in each clock and reports for each strand whether it tripped."""
+
     #: The ways in which it can fail, as `ALARM_CAUSES` names them.
     causes: tuple[str, ...]
 
@@ -38,6 +46,7 @@ class HealthTest(Part):
         return [samples[strand :: plan.channels] for strand in range(plan.channels)]
 
     def _memories(self, width: int, name: str, *, reset_less: bool = False) -> Memories:
+        """Registers for a piece of each channel's state, wired so that it follows the channel from word to word."""
         count = self._plan.channels
         registers = [Signal(width, name=f"{name}{strand}", reset_less=reset_less) for strand in range(count)]
         return [(registers[strand], registers[(strand - self._plan.samples) % count]) for strand in range(count)]

@@ -1,1 +1,1 @@
-"""Toeplitz products in one clock: splits over leaves, and the side of the seed."""
+"""Lanes, which multiply the Toeplitz matrix by a block in every clock, and the logic that gives them their seed."""

@@ -1,4 +1,8 @@
-"""A lane whose leaves are each a small lane and a border, so that no table is padded. `LanePlan` has a picture."""
+"""A lane in which each leaf is a smaller lane plus a border of plain tables.
+
+More splits save tables, but a leaf whose size is not a multiple of a table's would leave its last tables half empty. So
+only the part of a leaf that fills whole tables is split further. `LanePlan` has a picture.
+"""
 
 from amaranth.hdl import Cat, Const, Module, Value
 
@@ -62,7 +66,12 @@ class BorderedLane(Lane):
     def _right_border(
         self, m: Module, inner: LanePlan, inputs: dict[Key, Value], select: Value, copies: list[Value], platform: object
     ) -> list[Value]:
-        """Each inner lane's addend. Its few inputs wait, and not its many rows; so its tables are written late too."""
+        """For each leaf, the product of the columns that do not fill a table of the inner lane.
+
+        It becomes the inner lane's addend, and so is needed only at that lane's last sum. Delaying its few inputs takes
+        fewer flip-flops than delaying its many outputs. Its tables are therefore read late, and written as many clocks
+        late.
+        """
         plan = self.plan
         if not inner.addend:
             return [Const(0, 0)] * len(plan.leaves)

@@ -1,4 +1,9 @@
-"""A lane: one block a clock, through a tree of splits over leaves. See `qrex/plan/splits.py` for the algebra."""
+"""A lane, which multiplies the Toeplitz matrix by one block in every clock.
+
+    x ─► input XORs of the splits ─► leaves (arrays or tables) ─► output XORs that undo the splits ─► y
+
+With no splits and an array leaf, this is the paper's XOR/AND array. `qrex/plan/splits.py` has the algebra.
+"""
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -14,12 +19,12 @@ from qrex.model.exact import ceil_div, round_up
 from qrex.plan.lanes import LanePlan
 from qrex.plan.splits import Key
 
-#: Clocks from a lane's seed bus to a write: a register at the port, one on the way, and a copy near the tables.
+#: Clocks from a lane's seed bus to the write: a register at the port, one on the way, and a copy near the tables.
 BUS_CLOCKS = 3
 
 
 def seed_bus(plan: LanePlan) -> wiring.Signature:
-    """What a lane needs from the seed's side: each leaf's seed, or the bus that fills its tables."""
+    """The signature of a lane's `seed` port: each leaf's seed for an array, or the bus that fills the tables."""
     if plan.leaf_kind == "fixed":
         return wiring.Signature({})
     if plan.leaf_kind == "array":
@@ -32,7 +37,12 @@ def seed_bus(plan: LanePlan) -> wiring.Signature:
 
 
 def _table_bus(plan: LanePlan) -> dict[str, wiring.Member]:
-    """At `address` a, a leaf with seed u gets w[k] = Σ a[t]·u[k+t]. Every table of the leaf is a window on that."""
+    """The bus that writes one entry into all tables of one leaf.
+
+    For a leaf with seed u, `data` at `address` a is w[k] = Σ a[t]·u[k+t]. The matrix is constant along its diagonals,
+    so the table for columns j and up needs just w[j], w[j+1] and so on. All tables tap the same bus, at different
+    offsets.
+    """
     return {
         "select": Out(len(plan.leaves)),  # one bit for the leaf to write; the next leaf follows in the next clock
         "address": Out(plan.group),  # the entry to write in each of its tables
@@ -69,11 +79,13 @@ class Lane(Preserved):
         return m
 
     def _leaf_inputs(self, m: Module, platform: object) -> dict[Key, Value]:
+        """Registers the block, and works out each leaf's input from it."""
         plan = self.plan
         x = Signal(plan.columns, name="block", reset_less=True)
         if plan.shares_address:
-            # The write address reaches the read address lines through no LUT at all: while the lane loads,
-            # a synchronous reset zeroes the first registers, and a synchronous set writes it into the last.
+            # These tables have one address for reading and writing, and a multiplexer for it would cost a LUT a bit. So
+            # while the lane loads, a synchronous reset zeroes these first registers, and `_address_registers` puts the
+            # write address into the last ones through their synchronous set.
             for part, loading in spread(m, register(m, self.seed.loading, "loading"), len(x), plan.family):
                 m.d.sync += x[part].eq(Mux(loading, 0, self.x[part]))
         else:
@@ -86,6 +98,7 @@ class Lane(Preserved):
         return vectors
 
     def _address_registers(self, m: Module, sums: dict[Key, Xor], platform: object) -> dict[Key, Value]:
+        """The last input XORs, and behind them the registers that address the tables."""
         plan = self.plan
         address = register(m, self.seed.address, "address", plain=True)
         registers = {}
@@ -100,6 +113,7 @@ class Lane(Preserved):
         return registers
 
     def _leaf_terms(self, m: Module, inputs: dict[Key, Value], platform: object) -> Phases:
+        """For each leaf, the vectors whose XOR is its product."""
         plan = self.plan
         if plan.leaf_kind in ("lutram", "bram"):
             select, copies = self._writes(m)
@@ -122,16 +136,21 @@ class Lane(Preserved):
         return found
 
     def _writes(self, m: Module) -> tuple[Value, list[Value]]:
-        """In the clock of a write: `seed.select`, and for each few leaves a copy of the data and of any address."""
+        """The seed bus, delayed to the clock of the write: its `select`, and copies of its data and any address.
+
+        Each copy serves `plan.leaves_per_copy` leaves, which limits its fan-out.
+        """
         plan, seed = self.plan, self.seed
         bus = delay(m, seed.data if plan.shares_address else Cat(seed.data, seed.address), self._bus_clocks - 1, "bus")
         copies = [copy(m, bus) for _ in range(0, len(plan.leaves), plan.leaves_per_copy)]
         return delay(m, seed.select, self._bus_clocks, "select"), copies
 
     def _addend(self, m: Module) -> Value:
+        """The input bits that are XORed into the product, delayed to meet the last sum."""
         return delay(m, self.x[self.plan.columns :], self.plan.clocks_before_last_sum, "addend")
 
     def _recombine(self, m: Module, leaves: Phases) -> Value:
+        """Adds up the leaves' terms and any addend, and puts the rows into the Toeplitz matrix's order."""
         plan = self.plan
         phases = undo_splits(m, plan, leaves)
         if plan.addend:

@@ -1,4 +1,8 @@
-"""The seed's side of the splits, worked out once for all lanes: leaf seeds for arrays, contents for tables."""
+"""The logic between the seed and the lanes, which all lanes share.
+
+Splits need sums of seed bits as well as sums of input bits. An array lane gets these from `SeedSplitter`. A lane of
+tables gets its tables filled by `TableLoader`.
+"""
 
 from math import prod
 
@@ -27,6 +31,7 @@ from qrex.plan.splits import Key, seed_taps, xor_rounds
 
 
 def _phase(seed: Value, tap: int, stride: int, length: int) -> Value:
+    """Every `stride`-th bit of the seed from bit `tap` on, padded with zeros to `length`."""
     return resize(seed[tap::stride] if tap < len(seed) else Const(0, 1), length)
 
 
@@ -49,7 +54,8 @@ class SeedSplitter(Part):
     def build(self, platform: object) -> Module:
         m = Module()
         plan = self.plan
-        # A product's seed is held as phases at the full stride, so that no stage needs to shuffle bits.
+        # The seed is dealt into all of its phases once, at the start. Each stage then XORs whole phases, and never has
+        # to reorder bits.
         length = plan.leaf_rows + plan.leaf_columns
         seeds: dict[Key, list[Value]] = {
             (): [rewired(m, _phase(self.seed, tap, plan.stride, length), "phase") for tap in range(plan.stride)]
@@ -76,9 +82,10 @@ class SeedSplitter(Part):
 
 
 class TableEntries:
-    """A leaf's seed is a sum of phases of the seed, and a table entry a sum of shifts of that.
+    """The two small AND/XOR arrays that work out table entries, for a lane's loader and for a ring's.
 
-    They are two small AND/XOR arrays, steered by the leaf's taps and by the address.
+    `leaf_seed` gives a leaf's seed u, as the XOR of the phases of the seed that `mask` selects. `entry` gives w[k] = Σ
+    a[t]·u[k+t] for an address a. At address 00101, for example, w is u XOR (u >> 2).
     """
 
     def __init__(self, plan: LanePlan) -> None:
@@ -140,7 +147,7 @@ class TableLoader(Part):
         if platform == PRELOADED:
             return m
         go = delay_flags(m, self.start, self._LEAD, "start")
-        # The reset comes a clock late, through copies, which spares it a load for each leaf.
+        # `select` has a bit for each leaf, so it is reset a clock late, by local copies of the reset.
         select = Signal(len(plan.leaves), reset_less=True)
         swept = select[-1] & ~after_reset(m)
         address, last_address = cycle(m, 2**plan.group, swept, "address")

@@ -1,4 +1,4 @@
-"""The sums on both sides of the leaves. See `qrex/plan/splits.py` for the algebra."""
+"""The XORs in front of the leaves and behind them. `qrex/plan/splits.py` has the algebra and a worked case."""
 
 from itertools import islice, product
 from typing import TypeVar
@@ -17,6 +17,7 @@ Name = TypeVar("Name")
 
 
 def phases_of(m: Module, plan: LanePlan, x: Value) -> dict[Key, Value]:
+    """Deals `x` into its phases, as cards are dealt: with one two-way split, its even bits and its odd bits."""
     return {
         key: rewired(m, x[first :: plan.stride], "phase") if plan.splits else x
         for key in phase_keys(plan.splits)
@@ -29,7 +30,7 @@ def _choices(level: int, ways: int, split_so_far: int) -> list[tuple[int, ...]]:
 
 
 def input_sums(plan: LanePlan, vectors: dict[Key, Value], run: range) -> dict[Key, Xor]:
-    """Makes the splits in `run`. Returns the input of each smaller product."""
+    """Applies the splits whose levels are in `run`. Returns the XOR that gives each smaller product's input."""
     sums = {}
     for key in product(*(_choices(level, ways, run.stop) for level, ways in enumerate(plan.splits))):
         sources = product(*([(i,) for i in item] if level in run else [item] for level, item in enumerate(key)))
@@ -39,8 +40,10 @@ def input_sums(plan: LanePlan, vectors: dict[Key, Value], run: range) -> dict[Ke
 
 
 def registered(m: Module, plan: LanePlan, xors: dict[Name, Xor], name: str) -> dict[Name, Value]:
+    """Each XOR in a register, with two XORs in one LUT where the family allows."""
     values = paired_xors(m, list(xors.values()), plan.family, dense=plan.leaf_kind == "lutram")
-    # With pairs a sum may wait for two clocks, and unless it is marked too, all three become a shift register.
+    # A sum may be followed by two registers that only delay it. Unless it is marked `keep` as they are, Yosys makes a
+    # shift-register LUT of all three.
     return {
         key: register(m, value, name, plain=len(xor.terms) == 1 or plan.shares_address)
         for (key, xor), value in zip(xors.items(), values, strict=True)
@@ -48,6 +51,7 @@ def registered(m: Module, plan: LanePlan, xors: dict[Name, Xor], name: str) -> d
 
 
 def rows_of(plan: LanePlan, key: Key) -> range:
+    """The rows of the product that belong to the phase `key`."""
     return range(first_index(key, plan.splits), plan.rows, plan.stride)
 
 
@@ -66,9 +70,9 @@ def add_up(m: Module, plan: LanePlan, phases: Phases, rounds: Rounds, name: str)
 
 
 def undo_splits(m: Module, plan: LanePlan, leaves: Phases) -> Phases:
-    """Undo the splits, innermost first: each phase of y sums the products that name it.
+    """Undoes the splits, innermost first. Each phase of y is the sum of the products whose key names that phase.
 
-    Returns each phase's terms for the last sum. Latency: `plan.sums.clocks`.
+    Returns the terms of each phase that are left for the last sum. Latency: `plan.sums.clocks`.
     """
 
     def undone(key: Key, sums: Sums) -> Phases:

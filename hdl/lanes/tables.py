@@ -1,4 +1,9 @@
-"""Tables in RAM, for lanes and rings: a group of input bits is the address of its share of the product."""
+"""The tables that stand in for AND/XOR arrays, in lanes and in rings.
+
+A few input bits address a RAM, whose entry is the XOR of the matrix's columns for those bits that are set. For three
+columns c0, c1 and c2, the entry at address 101 is c0 XOR c2. One LUT RAM so does the work of several LUTs of gates, and
+in return it must be filled again for each seed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -36,7 +41,10 @@ class Table:
 def tables_of(
     plan: LanePlan, x: Value, rows: range, write: Value, bus: Value, *, leaf: int, column: int = 0
 ) -> list[Table]:
-    """For some `rows` of a lane's leaf, and its input `x` from `column` on. `bus` is the data, then any address."""
+    """The tables for some `rows` of a leaf, one for each group of bits in `x`.
+
+    `x` is the leaf's input from `column` on. `bus` is the write data, followed by the write address if it has its own.
+    """
     write_at = None if plan.shares_address else bus[len(plan.bus_places) :]
     tables = []
     for at in range(0, len(x), plan.group) if rows else ():
@@ -49,13 +57,16 @@ def tables_of(
 def read_leaves(
     m: Module, leaves: Sequence[Sequence[Table]], plan: LanePlan, name: str, *, platform: object
 ) -> list[list[Term]]:
-    """The terms of each leaf. They are made together, so that leaves can share a cell."""
+    """The entries read from each leaf's tables. All are built in one call, so that leaves can share a RAM cell."""
     entries = iter(read_tables(m, list(chain(*leaves)), plan, name, platform=platform))
     return [list(islice(entries, len(tables))) for tables in leaves]
 
 
 def read_tables(m: Module, tables: Sequence[Table], plan: LanePlan, name: str, *, platform: object) -> list[Value]:
-    """Each table's entry: at once if `plan.shares_address`, and otherwise from a register behind the RAM."""
+    """Builds the tables, and returns the entry that each one reads.
+
+    The read is combinational if `plan.shares_address`. Otherwise a register follows the RAM.
+    """
     block_ram = plan.leaf_kind == "bram"
     entries: list[Value]
     if is_simulator(platform):
@@ -71,6 +82,7 @@ def read_tables(m: Module, tables: Sequence[Table], plan: LanePlan, name: str, *
 
 
 def _inferred(m: Module, table: Table, name: str, platform: object, *, block_ram: bool) -> Value:
+    """One table as an Amaranth `Memory`, from which synthesis infers a RAM."""
     attrs = ram_style(platform, in_block_ram=block_ram)
     m.submodules[name] = memory = Memory(shape=len(table.data), depth=2 ** len(table.address), init=[], attrs=attrs)
     writer = memory.write_port()
@@ -122,11 +134,12 @@ def _storage_for(table: Table) -> Signal:
 
 
 def _in_vendor_cells(m: Module, tables: Sequence[Table], plan: LanePlan, name: str) -> list[Value]:
-    """Inference may not pack two bits to a LUT, and would leave LUTs to spare in each table's last cell.
+    """The tables as instances of AMD's RAM32M or RAM32M16, which hold two bits of an entry in each LUT.
 
-    A cell's LUTs read at addresses of their own, so they can serve different tables. All are written together, at
-    the last one's address. That is right because every address is the same while tables are filled, and because
-    the data of an earlier leaf waits for the last.
+    Synthesis does not reliably infer that packing, and would leave LUTs unused in each table's last cell. Each LUT of a
+    cell has its own read address, so one cell can serve several tables. But the cell has one write enable, and writes
+    at its last LUT's address. That works because all addresses are equal while the tables are filled, and because the
+    data of an earlier leaf is delayed until the last leaf in the cell is written.
     """
     ports, entries, size = [], list[Value](), plan.family.table_ports
     for index, table in enumerate(tables):

@@ -1,7 +1,7 @@
 """Counters whose flags come straight from registers, so that they add no logic level to their users.
 
-A mapper lets all of a module's logic grow as slow as its slowest path. So carry chains stay in modules of
-their own, and the control logic around them is mapped to two LUT levels.
+Yosys's mapper lets every path in a module become as slow as the module's slowest path. A carry chain is slow, so each
+is kept in a preserved module of its own. The control logic around it is then mapped to two LUT levels.
 """
 
 from functools import cache
@@ -19,7 +19,8 @@ CHAIN_BITS = 16
 class _Counter(Preserved):
     """A counter that adds a fixed step for each event.
 
-    A long count is cut into short adders, whose carries are worked out ahead, so all of its bits change together.
+    A count of more than 16 bits is cut into short adders. Each upper part has a registered flag that says that it is
+    all ones, so the carry into the next part is known in advance, and all bits change in the same clock.
     """
 
     def __init__(self, bits: int, *, start: int, step: int, has_reset: bool) -> None:
@@ -34,9 +35,9 @@ class _Counter(Preserved):
         )
 
     def _register(self, m: Module, bits: int, start: int, when: Value, name: str) -> tuple[Signal, Signal]:
-        """A register, and the value that it takes `when`.
+        """Returns a register, and the signal whose value it takes in each clock where `when` is high.
 
-        It powers up as it restarts, since an ECP5's flip-flop would need a LUT for any difference.
+        Its power-up value equals its restart value, since an ECP5's flip-flop would need an extra LUT if they differed.
         """
         value = Signal(bits, name=name, init=start % 2**bits, reset_less=not self.has_reset)
         following = Signal(bits, name=f"next_{name}")
@@ -55,7 +56,8 @@ class _Counter(Preserved):
             m.d.comb += [following.eq(count + step), self.count.eq(count)]
             return m
 
-        # The lowest bits run a step ahead. They wrap every fourth step at most, which gives `full` time to settle.
+        # `ahead` is the lowest bits one step early, so its top bit announces their carry. They wrap at most every
+        # fourth step, which gives the `full` flags time to settle.
         low_bits = max(4, step.bit_length() + 2)
         ahead, next_ahead = self._register(m, low_bits + 1, start % 2**low_bits + step, self.advance, "ahead")
         low, next_low = self._register(m, low_bits, start, self.advance, "low")
@@ -72,7 +74,10 @@ class _Counter(Preserved):
 
 
 def ramp(m: Module, bits: int, *, restart: Value | None, step: Value, start: int = 0, size: int = 1) -> Signal:
-    """Counts up from `start` by `size` for each `step`, and wraps. The reset touches it only if `restart` is `None`."""
+    """A counter that begins at `start`, adds `size` for each `step`, and wraps.
+
+    `restart` takes it back to `start`. If `restart` is `None`, the domain's reset does.
+    """
     m.submodules += (counter := _Counter(bits, start=start % 2**bits, step=size, has_reset=restart is None))
     m.d.comb += counter.advance.eq(step)
     if restart is not None:
@@ -81,18 +86,22 @@ def ramp(m: Module, bits: int, *, restart: Value | None, step: Value, start: int
 
 
 def _reached(m: Module, steps: int, *, restart: Value, step: Value) -> Value:
-    """High after so many steps, and for at least as many more."""
+    """A flag that rises after `steps` steps, and stays high for at least as many more. It is a counter's top bit."""
     bits = steps.bit_length() + 1
     return ramp(m, bits + 1, restart=restart, step=step, start=2**bits - steps)[-1]
 
 
 def incremented(value: Value) -> Value:
-    """For short values: plain logic, with no carry chain."""
+    """`value` + 1 in plain logic, with no carry chain. It is meant for short values."""
     return Cat(bit ^ value[:index].all() if index else ~bit for index, bit in enumerate(value))
 
 
 def shifted_on(value: Value) -> Value:
-    """Goes through every value as a count does, but in another order. It only shifts, and works out one new bit."""
+    """The next value of a counter that visits every value, but not in binary order.
+
+    It is a shift register with feedback, so only one bit needs logic. Two bits run 0, 1, 3, 2. That is enough for a
+    FIFO's pointers, which only have to visit the addresses in the same order.
+    """
     fed_back = (value & _feedback_taps(len(value))).xor()
     # A linear feedback alone would skip zero.
     return Cat(fed_back ^ (value[:-1] == 0), value[:-1])
@@ -100,7 +109,7 @@ def shifted_on(value: Value) -> Value:
 
 @cache
 def _feedback_taps(bits: int) -> int:
-    """The first with which a shift register goes through every value but zero."""
+    """The first mask of taps with which a linear-feedback shift register visits every value but zero."""
 
     def period(taps: int) -> int:
         value, steps = 1, 1
@@ -119,7 +128,7 @@ def after_reset(m: Module) -> Signal:
 
 
 def _incremented_by_digits(m: Module, index: Value, step: Value, last: Value) -> Value:
-    """Counts in short digits. A digit's carry is worked out one step early, which keeps the logic shallow."""
+    """`index` + 1, worked out in digits of three bits. Each digit's carry is registered one step in advance."""
     following, full_below = [], Const(1)
     for at in range(0, len(index), _DIGIT_BITS):
         digit = index[at : at + _DIGIT_BITS]
@@ -144,7 +153,7 @@ def cycle(m: Module, length: int, step: Value, name: str) -> tuple[Value, Value]
 
 
 def elapsed(m: Module, clocks: int, condition: Value, name: str) -> Signal:
-    """High once `condition` has held for more than `clocks` in a row; it falls a clock after that ends."""
+    """A flag that rises once `condition` has held for more than `clocks` in a row, and falls a clock after it."""
     broken, done = Signal(init=1, name=f"{name}_broken"), Signal(name=name)
     reached = _reached(m, clocks + 1, restart=broken, step=Const(1))
     m.d.sync += [broken.eq(~condition), done.eq(condition & ~broken & (done | reached))]
@@ -152,9 +161,10 @@ def elapsed(m: Module, clocks: int, condition: Value, name: str) -> Signal:
 
 
 def on_last(m: Module, count: int, step: Value, name: str) -> Signal:
-    """High when `count` − 1 steps have been taken. There may be no step in the first clock after reset.
+    """A flag that is high when `count` − 1 steps have been taken, so that the next step is the last.
 
-    Only three bits follow `step`. They pass each eighth step to a long counter, which has time to settle.
+    `count` may be huge, as a seed's budget is. Only a three-bit counter follows `step` directly. It passes every eighth
+    step on to a long counter, which so has time to settle. No step may come in the first clock after reset.
     """
     eights, rest = divmod(count, 8)
     low = Signal(3, init=7 - rest, name=f"{name}_low")

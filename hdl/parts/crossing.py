@@ -1,13 +1,19 @@
-"""The crossing from the source's clock to the core's.
+"""The clock crossing, an asynchronous FIFO from the source's clock to the core's.
 
-It is a FIFO whose pointers are never reset, so no train of resets can pull them apart. A reset closes the
-input, waits until the source's side confirms that, and reads out and discards what is left.
+Its pointers are never reset, because resets that reach the two clocks at different times could pull them apart. It is
+emptied by reading out and discarding its words, in one of two ways.
 
-To confirm, the core's side flips a token, which the source's side echoes more slowly than it heeds `opened`.
-Only one flip is ever under way, and the token is not reset either, so an old echo cannot pass for a new one.
+After a reset, the core's side closes the input and waits until the source's side confirms that:
 
-A clear cannot wait for an echo, since a source that cannot wait never stops. It marks how far the FIFO had been
-written when the alarm fell, and the words before that mark are read out and discarded.
+    core's side     lowers `opened`, and flips `token`
+    source's side   sees `opened` low after two of its clocks, and stops writing
+    source's side   sees `token` after four clocks, and so echoes it only after its last write
+    core's side     sees the echo, and discards all that the FIFO holds
+
+Only one flip is ever under way, and the token is not reset either, so an old echo cannot be taken for a new one.
+
+After an alarm is cleared, the input may stay open, since some sources cannot be stopped. The core's side then marks how
+far the FIFO had been written, and discards the words before that mark.
 """
 
 from itertools import pairwise
@@ -45,7 +51,11 @@ def crossing_paths(*, drops: bool) -> list[tuple[str, str]]:
 
 
 def _crossed(m: Module, value: Value, domain: str, name: str, stages: int = 2) -> Value:
-    """The constraints name the first stage, and the register that feeds it. The marks keep stages out of a LUT."""
+    """`value` through a synchronizer of `stages` registers in `domain`.
+
+    The timing constraints name the first stage. The attributes stop synthesis from merging the stages into a
+    shift-register LUT.
+    """
     for stage in range(stages):
         later = Signal(
             len(value), name=f"{name}_stage{stage}", reset_less=True, attrs={**PRESERVE, "ASYNC_REG": "TRUE"}
@@ -56,10 +66,11 @@ def _crossed(m: Module, value: Value, domain: str, name: str, stages: int = 2) -
 
 
 def _pointer(m: Module, domain: str, step: Value, name: str) -> tuple[Value, Signal, Signal]:
-    """An address; the same count in Gray code with one more bit, which is safe to cross; and that code's next value.
+    """One of the FIFO's pointers, as three values: the RAM address, its Gray code, and the Gray code's next value.
 
-    The binary count runs two steps ahead. So none of its bits equals one of the Gray code's, which synthesis could
-    merge with it, out of the reach of the constraints.
+    The Gray code has one more bit, which tells full from empty, and is what crosses to the other clock. The binary
+    count runs two steps ahead of it. Otherwise their top bits would be equal, and synthesis could merge the two
+    registers into one that the constraints do not name.
     """
     bits = CROSSING_DEPTH.bit_length()
     count = Signal(bits, name=f"{name}_count", init=2, reset_less=True)
@@ -71,7 +82,7 @@ def _pointer(m: Module, domain: str, step: Value, name: str) -> tuple[Value, Sig
 
 
 def _distance(start: Value, end: Value) -> Value:
-    """Between two Gray codes."""
+    """The steps from one Gray code to another. Only the proofs use it."""
     first, last = (Cat(gray[bit:].xor() for bit in range(len(gray))) for gray in (start, end))
     return (last - first)[: len(start)]
 
@@ -120,7 +131,8 @@ class Crossing(Part):
         read_address, read, read_next = _pointer(m, "sync", reading, "read")
         read_seen = _crossed(m, read, SOURCE_DOMAIN, "read_seen")
         full = read_seen == written ^ 3 * CROSSING_DEPTH // 2
-        # A clock that stopped may still bring a word or two when it restarts. Those belong to what comes next.
+        # A source clock that had stopped may write a word or two when it restarts. They must not meet the old seed, so
+        # the write pointer that the reader sees is frozen while the crossing is closed.
         visible = Signal.like(written, name="visible")
         seen, marking = _crossed(m, written, "sync", "written_seen"), self._marking(m)
         with m.If(~self.closed | discarding | marking):

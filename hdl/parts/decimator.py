@@ -1,4 +1,4 @@
-"""Every Kth sample of each channel."""
+"""The decimator in front of the gate."""
 
 from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream
@@ -12,7 +12,12 @@ from qrex.plan.parts import DecimatorPlan
 class Decimator(Part):
     """The decimator, which keeps every Kth sample of each channel.
 
-    An output word leaves with the input word that brings its last sample. Latency: 0.
+    With four frames in a word and K = 3, the pattern repeats after three words:
+
+        input words    0 1 2 3 │ 4 5 6 7 │ 8 9 10 11
+        output word    0 3 6 9
+
+    Frames 0, 3 and 6 wait in registers, and the output word leaves with the input word that brings frame 9. Latency: 0.
     """
 
     def __init__(self, plan: DecimatorPlan) -> None:

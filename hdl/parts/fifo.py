@@ -1,7 +1,8 @@
-"""The FIFO that ends a free-running pipeline.
+"""The FIFO at the end of a pipeline that cannot stall.
 
-Nothing in the pipeline can stall, so the FIFO shows `room` only while it could still take every word that
-may be on its way. Its storage comes in slices with pointers of their own, so that no signal fans out widely.
+Since the pipeline cannot stall, the FIFO shows `room` only while it could still take every word that may be in flight.
+A word can be thousands of bits wide, so the storage is cut into slices. Each slice has its own copy of the pointers,
+which limits their fan-out.
 """
 
 from amaranth.hdl import Assert, Cat, Const, Module, Mux, Signal, Value
@@ -18,7 +19,10 @@ from qrex.plan.parts import FifoPlan
 
 
 def fill_level(m: Module, depth: int, push: Value, pop: Value) -> Signal:
-    """Counts words in a thermometer code: bit k is set while there are more than k. So each flag is a register."""
+    """The number of words in a FIFO as a thermometer code: bit k is high while there are more than k words.
+
+    Any flag such as "empty" or "nearly full" is then one bit of a register, with no comparator.
+    """
     level = Signal(depth)
     with m.If(push != pop):
         m.d.sync += level.eq(Mux(push, Cat(Const(1), level), level[1:]))

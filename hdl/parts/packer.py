@@ -1,4 +1,4 @@
-"""Changes of bus width that conserve every bit."""
+"""The parts that change the width of a bus, without losing, repeating or padding a bit."""
 
 from math import gcd
 
@@ -17,9 +17,9 @@ from qrex.plan.parts import GearboxPlan, PackedOutputPlan, PackerPlan
 
 
 class _Tally(Preserved):
-    """The count of how full a packer's word is.
+    """The counter that tracks how much of a packer's output word is filled.
 
-    It is a preserved module, so that the mapper does not let the logic around it grow as slow as its adders.
+    It is a preserved module, so that the mapper does not let the logic around it become as slow as its adders.
     """
 
     def __init__(self, plan: PackerPlan) -> None:
@@ -40,7 +40,8 @@ class _Tally(Preserved):
         m, plan = Module(), self._plan
         level = Signal(range(plan.positions), name="units", reset_less=True)
         last = Const(1)
-        # Each sum has one adder, so that the choice between them is only the second LUT.
+        # The next level is worked out twice, for a word that does and does not complete an output word. Each takes one
+        # adder, and a single LUT then chooses between them.
         if plan.frame:
             units = plan.in_width // plan.unit
             last = Signal(reset_less=True)
@@ -72,8 +73,15 @@ class _Tally(Preserved):
 class Packer(Part):
     """A packer, which joins short words into longer ones.
 
-    The last word of a frame may be short, though no shorter than an input word. With frames, `length` is unused.
-    Throughput: a word in every clock.
+    Each input word is shifted to the fill level and ORed into a partial word. Bits beyond the end begin the next word.
+    From 3 bits to 5:
+
+        input     aaa    bbb      ccc    ddd      eee
+        level     0      3        1      4        2
+        output           aaabb           bcccd    ddeee
+
+    With `plan.frame`, a new output word begins after each frame of so many bits, and `length` is unused. A frame's last
+    word may then be short, but no shorter than an input word. Throughput: a word in every clock.
     """
 
     def __init__(self, plan: PackerPlan) -> None:

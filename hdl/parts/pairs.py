@@ -1,7 +1,10 @@
-"""Functions that share a LUT. Synthesis gives each a LUT of its own, so pairs are made here.
+"""Pairs: two functions in one LUT.
 
-The Verilog has AMD's cells where the macro SYNTHESIS is defined. Elsewhere it has plain logic, so that a user's
-simulator needs no models of them.
+AMD's LUT6_2 has two outputs, and can compute two functions that have five inputs between them. A split's A ^ C and B ^
+C are such a pair. Synthesis gives each function a LUT of its own, so the pairs are instantiated here.
+
+The exported Verilog uses AMD's cells where the macro SYNTHESIS is defined. Elsewhere it has plain logic, so that a
+user's simulator needs no models of the cells.
 """
 
 from collections.abc import Sequence
@@ -34,7 +37,7 @@ class Xor:
 
 
 class _Luts(Elaboratable):
-    """A module from `templates/`, on a platform that has AMD's cells. Elsewhere, each output is simply its value."""
+    """An instance of a Verilog module from `templates/`. On a platform without AMD's cells, it is plain logic."""
 
     def __init__(
         self, kind: str, family: Family, inputs: dict[str, Value], outputs: dict[str, Value], **parameters: int
@@ -69,10 +72,11 @@ def _pair(m: Module, first: Xor, second: Xor, family: Family) -> list[Signal]:
 
 
 def paired_xors(m: Module, xors: Sequence[Xor], family: Family, *, period: int = 1, dense: bool = False) -> list[Value]:
-    """Each XOR's value, for a register. A pair's two registers share a slice, and so their set, reset and enable.
+    """The value of each XOR, with as many as possible built as pairs. The caller must register the results.
 
-    So the caller must give the same ones to the same bit of every XOR, and to bits that are `period` apart.
-    Terms are `dense` if synthesis could find no constants in them.
+    The two registers behind a pair share a slice, and so must have the same set, reset and enable. The caller must
+    therefore use the same controls for the same bit of every XOR, and for bits that are `period` apart. `dense` says
+    that no term has constant bits, which synthesis could have used to save LUTs.
     """
     found = {xor: xor.plain() for xor in xors}
     waiting = sorted((xor for xor in xors if len(xor.terms) > 1), key=lambda xor: len(xor.terms))
@@ -80,7 +84,7 @@ def paired_xors(m: Module, xors: Sequence[Xor], family: Family, *, period: int =
         xor = waiting.pop()
         inputs = xor.inputs
         if partners := [other for other in waiting if len(inputs | other.inputs) <= PAIR_INPUTS]:
-            # The largest, since small ones find a partner more easily.
+            # Take the partner with the most terms, since XORs with few terms find another partner more easily.
             waiting.remove(other := partners[-1])
             for each, value in zip((xor, other), _pair(m, xor, other, family), strict=True):
                 found[each] = _completed(m, value, each)
@@ -92,12 +96,15 @@ def paired_xors(m: Module, xors: Sequence[Xor], family: Family, *, period: int =
 
 
 def _completed(m: Module, low: Value, xor: Xor) -> Value:
-    """With the bits that had no partner."""
+    """The whole XOR: its paired bits `low`, and above them plain logic for the bits that had no partner."""
     return low if len(low) == xor.width else named(m, Cat(low, xor.part(len(low), xor.width).plain()), "xor")
 
 
 def xor_in_one_lut(m: Module, terms: Sequence[Value], family: Family) -> Value:
-    """Left to itself, synthesis may spend a further LUT on a sum that two wide XORs have in common."""
+    """The XOR of `terms`, in exactly one LUT for each bit.
+
+    Synthesis may otherwise factor out a sum that two wide XORs have in common, which costs a LUT and a logic level.
+    """
     total, width = xor_all(terms), max(map(len, terms))
     if not family.pairs or len(terms) < family.lut_inputs - 1:
         return named(m, total, "total")
@@ -107,7 +114,10 @@ def xor_in_one_lut(m: Module, terms: Sequence[Value], family: Family) -> Value:
 
 
 def paired_mux(m: Module, select: Value, low: Value, high: Value, family: Family, dense: slice) -> Value:
-    """For a register with no set, reset or enable. Only `dense` bits are paired: the others may need no LUT at all."""
+    """A two-way multiplexer with two bits in each LUT. A register with no set, reset or enable must follow.
+
+    Only the `dense` bits are paired. In the others one input is constant, and they may need no LUT at all.
+    """
     plain, (start, stop, _) = Mux(select, high, low), dense.indices(len(low))
     width = (stop - start) // 2 * 2
     if not family.pairs or width <= 0:

@@ -1,4 +1,4 @@
-"""Pieces of a free-running pipeline: registers with no enable and no reset, and one LUT between them."""
+"""Building blocks for a pipeline that never stalls: registers with no enable and no reset, and one LUT between them."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -42,26 +42,34 @@ SeedWords = wiring.Signature(
 
 
 def named(m: Module, value: Value, name: str) -> Signal:
-    """An unnamed expression is built, and simulated, again at every use."""
+    """`value` as a signal. Amaranth would otherwise build and simulate the expression again at every use."""
     signal = Signal(len(value), name=name)
     m.d.comb += signal.eq(value)
     return signal
 
 
 def rewired(m: Module, value: Value, name: str) -> Signal:
-    """`named`, for many single bits. In a module of their own, the simulator moves them only when they change."""
+    """`named`, for a value that is gathered from many single bits.
+
+    The assignment gets a module of its own, so that the simulator repeats it only when those bits change.
+    """
     m.submodules += (wires := Module())
     return named(wires, value, name)
 
 
 def register(m: Module, value: Value, name: str, *, plain: bool = False) -> Signal:
-    """A `plain` register only passes a value on; it is marked, or synthesis would spend a LUT on a chain."""
+    """`value` a clock later, with no reset.
+
+    Pass `plain` for a register with no logic in front of it. It is then marked `keep`, since synthesis would otherwise
+    make a chain of them into a shift-register LUT, and LUTs are scarcer than flip-flops.
+    """
     signal = Signal(len(value), name=name, reset_less=True, attrs=PRESERVE if plain else {})
     m.d.sync += signal.eq(value)
     return signal
 
 
 def delay(m: Module, value: Value, clocks: int, name: str, *, plain: bool = True) -> Value:
+    """`value` after `clocks` registers, with no reset."""
     assert clocks >= 0
     for clock in range(clocks if len(value) else 0):
         value = register(m, value, f"{name}_d{clock}", plain=plain)
@@ -69,7 +77,7 @@ def delay(m: Module, value: Value, clocks: int, name: str, *, plain: bool = True
 
 
 def delay_flags(m: Module, flags: Value, clocks: int, name: str, *, clear: Value | None = None) -> Value:
-    """Like `delay`, but reset clears what is in flight; or else `clear` does."""
+    """`flags` after `clocks` registers, which are cleared by the reset, or by `clear` if that is given."""
     for clock in range(clocks):
         later = Signal(len(flags), name=f"{name}_d{clock}", reset_less=clear is not None)
         m.d.sync += later.eq(flags if clear is None else Mux(clear, 0, flags))
@@ -78,13 +86,17 @@ def delay_flags(m: Module, flags: Value, clocks: int, name: str, *, clear: Value
 
 
 def copy(m: Module, value: Value) -> Signal:
+    """`value` a clock later, in a register that synthesis will not merge with other copies."""
     m.submodules += (duplicate := Copy(len(value)))
     m.d.comb += duplicate.i.eq(value)
     return duplicate.o
 
 
 def spread(m: Module, control: Value, width: int, family: Family) -> list[tuple[slice, Signal]]:
-    """Parts of a `width`-bit vector, each with its own copy of `control`, one clock late."""
+    """Distributes a control signal over a `width`-bit vector, with a limited fan-out.
+
+    Returns slices of the vector, each with its own registered copy of `control`. The copies are one clock late.
+    """
     if width <= family.fanout:
         return [(slice(0, width), register(m, control, "control", plain=True))]
     return [(part, copy(m, control)) for part in _fanout_parts(width, family)]
@@ -105,15 +117,18 @@ def _fanout_parts(width: int, family: Family) -> list[slice]:
 
 
 def with_ones(value: Value, ones: Value, platform: object) -> Value:
-    """`value` OR `ones`, repeated to its length. Before a register this takes no LUT, as it becomes the set pin."""
+    """`value` ORed with `ones`, which is repeated to its length.
+
+    It is written as multiplexers, so that synthesis maps it to the set pins of the register that follows, with no LUT.
+    """
     if is_simulator(platform):
-        # It takes as long for a bit as for a whole vector.
+        # The simulator takes as long for one bit as for a whole vector, so it gets a single OR.
         return value | ones.replicate(len(value) // len(ones))
     return Cat(Mux(ones[at % len(ones)], Const(1), bit) for at, bit in enumerate(value))
 
 
 def resize(value: Value, width: int) -> Value:
-    """Cut, or extend with zeros."""
+    """`value` cut to `width` bits, or extended with zeros."""
     return value[:width] if len(value) >= width else Cat(value, Const(0, width - len(value)))
 
 
@@ -123,7 +138,10 @@ def xor_all(terms: Sequence[Term]) -> Term:
 
 
 def sum_terms(m: Module, terms: Sequence[Term], remaining: int, family: Family, name: str) -> list[Term]:
-    """XOR `terms` down to `remaining`. Latency: `len(xor_rounds(...))`, whichever terms are zero."""
+    """A pipelined XOR tree that reduces `terms` to `remaining` terms.
+
+    Latency: `len(xor_rounds(...))`. It does not depend on which terms are `None`.
+    """
     terms = list(terms)
     for step, groups in enumerate(xor_rounds(len(terms), remaining, family.lut_inputs)):
         left, terms = terms, []
@@ -136,7 +154,10 @@ def sum_terms(m: Module, terms: Sequence[Term], remaining: int, family: Family, 
 
 
 def and_terms(m: Module, pairs: Sequence[tuple[Value, Value]], family: Family, name: str) -> list[Term]:
-    """Terms of Σ bit · vector, as many products to a term as fit one LUT. Latency: 1."""
+    """The AND gates of Σ bit · vector over `pairs`, as terms that are still to be XORed together.
+
+    Each term holds as many products as fit one LUT: three, in a LUT of six inputs. Latency: 1.
+    """
     size = family.lut_inputs // 2
     return [
         register(m, reduce(xor, (Mux(bit, vector, 0) for bit, vector in pairs[at : at + size])), f"{name}_{at}")
@@ -152,7 +173,7 @@ def tree(m: Module, values: Sequence[Value], radix: int, combine: Callable[..., 
 
 
 def any_bit(m: Module, value: Value, family: Family, name: str) -> Value:
-    """Latency: `tree_latency(len(value), family.lut_inputs)`."""
+    """A pipelined OR of all bits of `value`. Latency: `tree_latency(len(value), family.lut_inputs)`."""
     return tree(m, list(named(m, value, f"{name}_bits")), family.lut_inputs, lambda *bits: Cat(bits).any(), name)
 
 

@@ -20,12 +20,16 @@ class Preserved(Part):
     module_name: str
     #: Whether the module has a reset port. Most have none, which keeps the reset's net short.
     has_reset = False
-    #: Amaranth spells out every memory's first contents, which slows tools down where nothing reads them.
+    #: Whether the Verilog keeps its memories' initial contents. Leaving them out speeds up the tools, where nothing
+    #: reads a word before it is written.
     initial_memory = True
 
 
 class Apart(Preserved):
-    """Any part whose outputs come from registers, as a preserved module. `clear` stands in for the reset."""
+    """A wrapper that makes any part a preserved module. The part's outputs must come from registers.
+
+    A preserved module has no reset, so the wrapper adds a `clear` input in its place.
+    """
 
     def __init__(self, inner: Part, name: str) -> None:
         self.module_name, self._inner = name, inner

@@ -1,4 +1,4 @@
-"""Pipelined shifters, one four-way multiplexer a clock."""
+"""Pipelined barrel shifters. Each clock handles two bits of the distance, with one four-way multiplexer."""
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
@@ -45,7 +45,10 @@ def _choose_of_four(m: Module, choices: list[Value], digit: Value, family: Famil
 
 
 def _choose(m: Module, choices: list[Value], digit: Value, family: Family, dense: range = range(0)) -> Signal:
-    """`digit` comes one clock ahead of `choices`. In the `dense` bits, the choices differ and none is constant."""
+    """One stage of a shifter: a register that takes the choice which `digit` selects.
+
+    `digit` comes one clock ahead of `choices`. In the `dense` bits the choices differ and none is constant.
+    """
     chosen = Signal(len(choices[0]), name="shifted", reset_less=True, attrs=PRESERVE)
     for part, select in spread(m, digit, len(chosen), family):
         left = [choice[part] for choice in choices]
@@ -70,9 +73,11 @@ def window(
     steady: bool = False,
     within: bool = False,
 ) -> Value:
-    """`width` bits of `value` from bit `index`·`unit` on. A `steady` value is read a clock after the index.
+    """`width` bits of `value`, from bit `index`·`unit` on. Latency: `shift_latency(positions)`.
 
-    Bits beyond the value are zero, unless the window is known to stay `within` it.
+    The index is applied one base-4 digit in each clock, from the top. For index 6 of 16 positions, the first stage
+    shifts by 4 units and the second by 2. `value` is read in the same clock as `index`, or if it is `steady`, a clock
+    later. Bits beyond its end are zero; pass `within` if the window never reaches them, which saves logic.
     """
     if not steady:
         value = register(m, value, "unshifted", plain=True)
@@ -83,7 +88,8 @@ def window(
             resize(value[min(at * unit, len(value)) :], needed) for at in range(0, min(positions, 4 * step), step)
         ]
         if within:
-            # A choice that is never taken might as well be the first, which needs no multiplexer.
+            # Bits beyond the end are never selected. They copy the first choice, so that they need no multiplexer
+            # input.
             ends = (len(value) - at * step * unit for at in range(len(choices)))
             choices = [Cat(choice[:end], choices[0][end:]) for choice, end in zip(choices, ends, strict=True)]
         select = index[2 * digit : 2 * digit + 2]
@@ -96,6 +102,7 @@ def window(
 
 
 def shift_left(m: Module, value: Value, index: Value, *, unit: int, positions: int, family: Family) -> Value:
+    """`value` shifted left by `index`·`unit` bits. Latency: `shift_latency(positions)`."""
     value = register(m, value, "unshifted", plain=True)
     for digit in range(tree_latency(positions, 4)):
         step = 4**digit

@@ -39,7 +39,7 @@ class _Storage(Preserved):
             m.d.comb += self.word.eq(register(m, word, "read", plain=True))
             return m
 
-        # Every bank but one reads as zero, by a synchronous reset.
+        # A synchronous reset zeroes the read register of every bank but the addressed one, so an XOR can join them.
         low, words = (plan.family.lutram_deepest - 1).bit_length(), list[Term]()
         for bank in range(plan.banks):
             if bank % _BANKS_PER_COPY == 0:
@@ -55,7 +55,7 @@ class _Storage(Preserved):
     ) -> Value:
         marks = ram_style(platform, in_block_ram=self._plan.in_block_ram)
         if self._plan.in_block_ram:
-            # This spares a LUT behind a block RAM's slow output, which would define a read during a write.
+            # Without this, Yosys adds a LUT behind the block RAM's slow output, to define a read during a write.
             marks["no_rw_check"] = "1"
         m.submodules += (memory := Memory(shape=len(data), depth=2 ** len(at), init=[], attrs=marks))
         writer = memory.write_port()

@@ -1,4 +1,4 @@
-"""A FIFO for products that come seldom, and leave by a narrow bus. It stands in for a FIFO and a gearbox."""
+"""The store, which replaces the FIFO and the gearbox where wide products come seldom and leave by a narrow bus."""
 
 from amaranth.hdl import Assert, Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
@@ -16,7 +16,8 @@ from qrex.plan.parts import StorePlan
 class Store(Part):
     """A FIFO that cuts each product into output words first, and keeps those in a narrow RAM.
 
-    Throughput: a product every `plan.pieces` clocks.
+    A 1,404-bit product for a 32-bit bus becomes 44 pieces, written in 44 clocks. The RAM is then 32 bits wide and not
+    1,404. Throughput: a product every `plan.pieces` clocks.
     """
 
     def __init__(self, plan: StorePlan) -> None:
@@ -61,12 +62,14 @@ class Store(Part):
         return m
 
     def _cut(self, m: Module) -> tuple[Value, Value]:
-        """The pieces in turn, and a flag for each in the clock that reads it.
+        """Returns the product's pieces, one in each clock, and a flag that is high while they are being read.
 
-        All but one are held at zero by a synchronous reset, so a LUT can join as many as it has inputs.
+        Each piece has a register, and a synchronous reset holds all but one of them at zero. An XOR can then take the
+        place of a multiplexer, and one LUT selects among six pieces and not four.
         """
         plan = self._plan
-        # It needs no reset, as the gate admits no beat before this has run out.
+        # A single zero moves along `waits` and selects the piece. It needs no reset: it has refilled with ones before
+        # the gate admits the first beat.
         waits = Signal(plan.pieces, init=2**plan.pieces - 1, reset_less=True)
         cutting = Signal()
         pieces = list[Term]()

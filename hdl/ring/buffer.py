@@ -1,6 +1,7 @@
 """The ring's input buffer, in which a block waits until it is whole.
 
-A long block is cut into parts. In each step the ring reads the next `shift` columns of every part at once.
+A block that is longer than the ring is cut into parts. Each part is read from its own copy of the RAM, so that one step
+can fetch the next `shift` columns of every part at once.
 """
 
 from itertools import groupby
@@ -19,7 +20,11 @@ from qrex.plan.ring import BlockPart, RingPlan
 
 
 class _Walk(Preserved):
-    """A counter that adds a fixed stride in each clock, modulo a length."""
+    """A counter that adds a fixed stride in each clock, modulo a length.
+
+    It gives the position of a step's columns within a stored word. With a stride of 3 and a length of 7, it runs 0, 3,
+    6, 2, 5, 1, 4, and `wraps` is high at 6, 5 and 4.
+    """
 
     def __init__(self, start: int, stride: int, length: int) -> None:
         self.module_name = f"walk{length}_{stride}_{start}"
@@ -35,7 +40,8 @@ class _Walk(Preserved):
     def build(self, platform: object) -> Module:
         m, stride, length = Module(), self._stride, self._length
         position = Signal(range(length), reset_less=True)
-        # What the round will still lack after the next stride, less one: its sign says that it wraps.
+        # The distance to the end after the next stride, minus one. Its sign bit says that the position wraps, so no
+        # comparator is needed.
         lacking = Signal(signed(length.bit_length() + 1), reset_less=True)
         wraps = lacking[-1]
         with m.If(self.restart):
@@ -59,7 +65,8 @@ def idle_unless(m: Module, ticks: Value, clocks: range, name: str) -> Signal:
 class BlockBuffer(Part):
     """The ring's input buffer, which collects a whole block and then gives out its columns step by step.
 
-    Step t of an admitted block comes `plan.fetch_clocks` + t clocks after its last slice. Otherwise all is zero.
+    The columns of step t appear `plan.fetch_clocks` + t clocks after the block's last slice. At all other times, and
+    for a block that was not admitted, `parts` is zero.
     """
 
     def __init__(self, plan: RingPlan) -> None:
@@ -84,7 +91,7 @@ class BlockBuffer(Part):
         m.d.comb += self.ticks.eq(Cat(whole, later))
         m.d.sync += bank.eq(bank ^ whole)
         read_bank = register(m, ~bank, "read_bank")
-        # The reset comes a clock late, through copies, which spares it a long net.
+        # `later` is wide, so it is reset a clock late, by local copies of the reset. That keeps the reset's net short.
         for span, stale in spread_reset(m, len(later), plan.family):
             m.d.sync += later[span].eq(Mux(stale, 0, self.ticks[span]))
 
@@ -129,6 +136,7 @@ class BlockBuffer(Part):
         return ramp(m, bits, restart=restart, step=wraps, start=word), position
 
     def _masked(self, m: Module, columns: Value, part: BlockPart) -> Value:
+        """Zeroes each bit of `columns` in the steps where it lies outside the part, or where there is no block."""
         plan = self._plan
 
         def steps_of(bit: int) -> range:

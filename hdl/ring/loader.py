@@ -1,4 +1,4 @@
-"""Keeps the seed, and fills a ring's tables from it. `qrex/plan/ring_loader.py` has the method."""
+"""The logic that stores the seed and fills a ring's tables from it. `qrex/plan/ring_loader.py` has the method."""
 
 from functools import partial
 
@@ -57,8 +57,14 @@ class _Masks(Preserved):
 class RingLoader(Part):
     """The loader that keeps the seed in RAM, and fills the ring's tables from it.
 
-    It writes one entry of one leaf's tables in each pass over the seed. For a write, `bank` comes first, `address` a
-    clock later, and `select` with `line` a clock after that.
+    Each pass over the seed works out one entry for all tables of one leaf, and ends in one write:
+
+        clock            n − 2    n − 1    n
+        bank             valid
+        address                   valid
+        select, line                       valid
+
+    `bank` and `address` come early because they reach the tables through more registers.
     """
 
     def __init__(self, plan: LoaderPlan) -> None:
@@ -81,13 +87,14 @@ class RingLoader(Part):
             return m
         running = Signal()
         bank = Signal()
-        # What is long or wide is reset a clock late, which spares the reset many loads. No filling starts so soon.
+        # The delay lines and `select` are reset a clock late, which takes many loads off the reset. That is safe,
+        # because no filling can start so soon after a reset.
         stale = after_reset(m)
         select = Signal(len(self.select), reset_less=True)
         later = partial(delay_flags, m, clear=stale)
         _, pass_done = cycle(m, plan.chunks_a_pass, running, "chunk")
         address, last_address = cycle(m, 2 ** len(self.address), pass_done & bank, "address")
-        # A pass is at least three chunks long, so these are ready before its last.
+        # A pass lasts at least three clocks, so these registered flags are valid before it ends.
         last_of_leaf = delay_flags(m, bank & last_address, 1, "last_of_leaf")
         last_of_all = delay_flags(m, last_of_leaf & select[-1], 1, "last_of_all")
         leaf_done, finished = pass_done & last_of_leaf, pass_done & last_of_all
@@ -97,7 +104,8 @@ class RingLoader(Part):
         with m.Elif(self.start | leaf_done):
             m.d.sync += select.eq(select << 1 | self.start)
 
-        # Counted from a chunk's turn above: when it is fetched, and when its bits of w top the line.
+        # The pipeline's stages, in clocks after the counters above: the chunk has left the RAM; the leaf's seed u is
+        # known; the entry bits w are known; and they have reached the line.
         fetched = 3 + plan.storage.clocks
         summed = fetched + entries.seed_clocks + 1
         aligned = summed + entries.entry_clocks + 1

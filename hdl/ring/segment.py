@@ -1,4 +1,4 @@
-"""A stretch of the ring: its tables, the sums that undo the splits, and its cells."""
+"""One segment of the ring: its tables, the XORs that undo the splits, and the cells that hold its sums."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
@@ -16,7 +16,8 @@ from qrex.plan.splits import xor_rounds
 class Segment(Preserved):
     """A segment of the ring: the sums of some rows, and the tables that add to them.
 
-    It adds a step `plan.summing_clocks` after that step's `addresses`. Its tables are written at those same addresses.
+    A step's product is added to the sums `plan.summing_clocks` after that step's `addresses`. While a seed loads, the
+    tables are written at those same addresses.
     """
 
     initial_memory = False
@@ -30,7 +31,7 @@ class Segment(Preserved):
         super().__init__(
             {
                 "addresses": In(len(lane.leaves) * lane.leaf_columns),  # each leaf's input
-                "banks": In(ceil_div(cells, plan.shift)),  # a clock ahead, for each shift's cells
+                "banks": In(ceil_div(cells, plan.shift)),  # a clock ahead: the bank for each group of `shift` cells
                 "select": In(len(lane.leaves)),  # write this leaf's tables
                 "windows": In(plan.part_count * self.window_bits),  # a clock ahead: what to write
                 "passed_on": In(cells),  # the sums so far, rotated
@@ -51,7 +52,7 @@ class Segment(Preserved):
             bits.update(zip(rows, xor_in_one_lut(m, terms, plan.family), strict=True))
         added = named(m, Cat(bits[row] for row in range(lane.rows)), "added")
 
-        # A reset and an enable, which take no LUT.
+        # `idle` and `last` become the flip-flops' synchronous reset and enable, so they take no LUT.
         sums, totals = (Signal(lane.rows, name=name, reset_less=True) for name in ("ring", "held"))
         for part, idle in spread(m, self.idle, lane.rows, plan.family):
             m.d.sync += sums[part].eq(Mux(idle, 0, added[part]))
@@ -62,6 +63,7 @@ class Segment(Preserved):
         return m
 
     def _leaf_terms(self, m: Module, platform: object) -> Phases:
+        """Reads the tables of every leaf. Each band of rows has tables of its own, since it has its own bank bit."""
         plan, lane = self.plan, self._lane
         shift = plan.shift // plan.stride
         bands = [range(at, min(at + shift, lane.leaf_rows)) for at in range(0, lane.leaf_rows, shift)]

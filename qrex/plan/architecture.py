@@ -1,4 +1,4 @@
-"""The hardware that serves a design: its lanes, buses, parts, rates and area. Each datapath is a subclass."""
+"""The plan of a whole core: its lanes, buses, parts, latency, rates and area. Each datapath is a subclass."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -32,7 +32,11 @@ ALWAYS_BLANKED_BITS = 512
 
 @dataclass(frozen=True, kw_only=True)
 class Architecture(ABC):
-    """Every size is worked out here, once. The core is built from these, and so is its estimate."""
+    """The plan of the core for one design.
+
+    Every size and latency is worked out here, once. `hdl/` builds the core from the plan, and `qrex plan` reports it
+    without loading Amaranth.
+    """
 
     #: The datapath's name, as the manifest gives it.
     datapath: ClassVar[str]
@@ -47,17 +51,20 @@ class Architecture(ABC):
     @classmethod
     @abstractmethod
     def serving(cls, design: Design) -> "Architecture | None":
-        """`None` if the design is for another datapath. Raises `QrexError` if it is for this one, and cannot work."""
+        """The plan of this datapath for `design`, or `None` if the design is for another datapath.
+
+        Raises `QrexError` if the design is for this datapath and cannot be built.
+        """
 
     @property
     @abstractmethod
     def beat_bits(self) -> int:
-        """The input that the gate admits as one."""
+        """The input bits in a beat, which the gate admits or drops as a whole."""
 
     @property
     @abstractmethod
     def slice_width(self) -> int:
-        """The input that the lanes multiply in a clock."""
+        """The input bits that the lanes multiply in one clock."""
 
     @property
     @abstractmethod
@@ -67,17 +74,17 @@ class Architecture(ABC):
     @property
     @abstractmethod
     def input_bits_a_seed(self) -> int | None:
-        """`None` if there is no budget."""
+        """The input bits that one seed may hash, or `None` if there is no budget."""
 
     @property
     @abstractmethod
     def workload(self) -> tuple[int, int, int]:
-        """Bits in and bits out, and the clocks that they take when no stream waits."""
+        """The throughput when no stream waits, as three numbers: bits in, bits out, and the clocks that they take."""
 
     @property
     @abstractmethod
     def clocks_before_fifo(self) -> int:
-        """Within the engine, from the word that completes a beat."""
+        """The clocks within the datapath from the word that completes a beat to the FIFO's input."""
 
     @property
     @abstractmethod
@@ -86,7 +93,7 @@ class Architecture(ABC):
     @property
     @abstractmethod
     def datapath_area(self) -> Area:
-        """What the engine takes beside its lanes and the FIFO."""
+        """The area of the datapath, without its lanes and its FIFO."""
 
     @property
     def description(self) -> list[tuple[str, str]]:
@@ -107,7 +114,7 @@ class Architecture(ABC):
 
     @property
     def engine(self) -> str:
-        """The lanes, as --engine would name them."""
+        """The kinds of lane, spelt as --engine takes them."""
         if len(self.groups) == 1:
             return self.groups[0][0].leaf_kind
         return ",".join(f"{plan.leaf_kind}:{count}" for plan, count in self.groups)
@@ -136,12 +143,12 @@ class Architecture(ABC):
 
     @property
     def bus_bits(self) -> int:
-        """The samples' bits on the input port. By default it brings a whole word in every clock."""
+        """The width of the input port without the slots' padding. By default it brings a whole word in every clock."""
         return self.design.layout.bus_bits or self.word_bits * self.design.layout.decimation
 
     @property
     def port_bits(self) -> int:
-        """With the slots' padding."""
+        """The width of the input port, with the slots' padding."""
         return self.design.layout.with_padding(self.bus_bits)
 
     @property
@@ -159,7 +166,7 @@ class Architecture(ABC):
         return self.health.noise.stretch_words * self.word_bits if self.health and self.health.noise else 0
 
     def _output_of(self, stretches: int) -> int:
-        """In bits, at most."""
+        """The most output bits that so many stretches of input can give."""
         design = self.design
         largest = design.sizes.shape((design.sizes.budget or 1) - 1)
         share = max(Fraction(shape.rows, shape.columns) for shape in (design.sizes.first, largest))
@@ -167,22 +174,27 @@ class Architecture(ABC):
 
     @property
     def unvouched_bits(self) -> int:
-        """The laser can die too late in one stretch to fail it, and then fails the next."""
+        """The most output bits that can be made after the laser has died and before the noise monitor trips.
+
+        The laser can die too late in one stretch to fail it, so this is the output of two stretches.
+        """
         return self._output_of(2)
 
     @property
     @abstractmethod
     def backlog_bits(self) -> int:
-        """The most output that the engine can owe for input that it has taken."""
+        """The most output bits that the datapath can still owe for input that it has already taken."""
 
     @property
     def quarantine(self) -> QuarantinePlan | None:
-        """Holds the output of the first stretch, or with --hold-output that of every one."""
+        """The RAM that holds back the first stretch's output, or with --hold-output every stretch's. `None` if not
+        needed.
+        """
         every = bool(self.design.hold_output)
         if not self.health or not (every or self.health.waits_for_a_stretch):
             return None
         words = ceil_div(self.unvouched_bits + self.backlog_bits if every else self._output_of(1), self.out_width)
-        # A word may come in each clock until the verdict takes effect.
+        # Eight more words may arrive while a verdict is on its way.
         return QuarantinePlan(width=self.out_width, words=words + 8, every_stretch=every, family=self.family)
 
     @property
@@ -191,18 +203,18 @@ class Architecture(ABC):
 
     @property
     def beat_spacing(self) -> int:
-        """The fewest clocks from one admitted beat to the next. If the bus could beat that, the gate sees to it."""
+        """The fewest clocks from one admitted beat to the next. If the bus could be faster, the gate enforces it."""
         return max(1, self.beat_bits // self.word_bits)
 
     @property
     def fifo_distance(self) -> int:
-        """Clocks that flags take between the FIFO and the sequencer or the gate, either way."""
+        """The registers in each flag between the FIFO and the sequencer or the gate, in either direction."""
         return 0
 
     @property
     def fifo(self) -> FifoPlan:
         """The FIFO that ends the pipeline which cannot stall."""
-        # The gate heeds its room two clocks late.
+        # The gate reacts to `room` two clocks late, so those clocks count as in flight too.
         return FifoPlan(
             width=self.fifo_width,
             in_flight=ceil_div(self._clocks_to_fifo_output + self.fifo_distance + 3, self.beat_spacing) + 1,
@@ -226,13 +238,13 @@ class Architecture(ABC):
 
     @property
     def packet_bytes(self) -> int | None:
-        """`None` without packets, or if a word is not whole bytes."""
+        """The bytes in a packet. `None` without packets, or if a word is not whole bytes."""
         words = self.design.packet_words
         return words * self.out_width // 8 if words and self.out_width % 8 == 0 else None
 
     @property
     def blocks_wait(self) -> bool:
-        """Whether a whole block can be left waiting for the rest of its beat."""
+        """Whether one lane's block can be whole while the rest of its beat is still to come."""
         return self.lanes > 1 and self.word_bits < self.beat_bits
 
     @property
@@ -289,7 +301,7 @@ class Architecture(ABC):
 
     @property
     def lanes_area(self) -> Area:
-        """With the seed and its side of the splits."""
+        """The area of the lanes, the seed register and the logic between them."""
         seed = Area(ffs=self.design.seed_bits * (self.design.engine != "fixed"))
         return sum((plan.area * count + plan.seed_area for plan, count in self.groups), seed)
 
@@ -308,7 +320,7 @@ class Architecture(ABC):
 
 
 def folding_advice(design: Design) -> str:
-    """What would make a large matrix take less area. Only a single lane of some engines is folded."""
+    """The advice for a matrix that is too large: the options that would let a narrow datapath serve it."""
     folds = design.engine in ("auto", "array", "ring")
     narrow = design.layout.word_bits and 2 * design.layout.word_bits <= design.columns
     changes = ["a narrower --in-width"] * (not narrow) + ["--engine auto"] * (not folds)
@@ -322,6 +334,7 @@ def folding_advice(design: Design) -> str:
 def lane_for(
     design: Design, leaf_kind: str, rows: int, columns: int, *, addend: bool = False, lanes: int = 1
 ) -> LanePlan:
+    """The smallest lane of one kind for a `rows` × `columns` product. Raises `QrexError` if it is over the limit."""
     limit = MAX_FIXED_CELLS if leaf_kind == "fixed" else MAX_LANE_CELLS
     if rows * columns > limit:
         raise QrexError(

@@ -1,4 +1,4 @@
-"""Combinations of options that no core can serve, each with its reason."""
+"""The combinations of options that no core can serve, and those that deserve a warning, each with its reason."""
 
 from fractions import Fraction
 
@@ -55,7 +55,10 @@ def check_interfaces(architecture: Architecture) -> None:
 
 
 def core_cautions(architecture: Architecture, *, built: bool) -> list[str]:
-    """A design that is only planned may be meant for software, which always watches the noise."""
+    """The warnings about a core.
+
+    `built` is false for a design that is only planned. That may be meant for software, which always watches the noise.
+    """
     return _bus_cautions(architecture) + _laser_cautions(architecture, built)
 
 

@@ -17,6 +17,8 @@ _JUDGING_CLOCKS = 5
 
 @dataclass(frozen=True, kw_only=True)
 class HealthPlan:
+    """The plan of the health monitor, for input words of `width` bits."""
+
     #: Bits in an input word.
     width: int
     sample_bits: int
@@ -27,12 +29,12 @@ class HealthPlan:
 
     @property
     def samples(self) -> int:
-        """In a word, of all channels."""
+        """The samples in a word, of all channels together."""
         return self.width // self.sample_bits
 
     @property
     def most_of_a_channel(self) -> int:
-        """Samples in a word."""
+        """The most samples of one channel in a word."""
         return ceil_div(self.samples, self.channels)
 
     @property
@@ -45,7 +47,7 @@ class HealthPlan:
 
     @property
     def starting_words(self) -> int:
-        """No output leaves until so many have passed."""
+        """The words that must pass the tests before any output leaves."""
         return max(self.startup_words, self.noise.stretch_words if self.noise else 0)
 
     @property
@@ -54,27 +56,27 @@ class HealthPlan:
 
     @property
     def square_sum_bits(self) -> int:
-        """Of a channel's sum of squares over a stretch."""
+        """The width of a channel's sum of squares over one stretch."""
         return (self.noise.differences << 2 * FIELD_BITS - 2).bit_length() if self.noise else 0
 
     @property
     def window_unit(self) -> int:
-        """A window can begin only at a multiple of this many of a channel's samples into a word."""
+        """The spacing, in one channel's samples, of the places in a word at which a proportion window can begin."""
         return gcd(self.most_of_a_channel, self.samples // self.channels, self.cutoffs.window)
 
     @property
     def segment(self) -> int:
-        """A channel's samples are counted in segments, each short enough to hold one start of a window at most."""
+        """The samples of a channel that the proportion test counts together. At most one window begins among them."""
         return min(self.most_of_a_channel, self.cutoffs.window)
 
     @property
     def picking_clocks(self) -> int:
-        """To pick a window's first sample out of a segment."""
+        """The clocks that it takes to pick a window's first sample out of a segment."""
         return shift_latency(self.segment // self.window_unit)
 
     @property
     def compared_bits(self) -> int:
-        """Of a pair of samples, in two levels of LUTs."""
+        """The widest samples that two levels of LUTs can compare."""
         return self.family.lut_inputs**2 // 2
 
     @property
@@ -83,7 +85,7 @@ class HealthPlan:
 
     @property
     def counting_clocks(self) -> int:
-        """To count a segment's matches."""
+        """The clocks that it takes to count a segment's matches."""
         return self.comparing_clocks + tree_latency(self.segment, 3)
 
     @property
@@ -97,7 +99,7 @@ class HealthPlan:
 
     @property
     def noise_sum_clocks(self) -> int:
-        """To add up a channel's squares of one word."""
+        """The clocks that it takes to add up one channel's squares in a word."""
         return tree_latency(ceil_div(self.noise.watched, self.channels), 2) if self.noise else 0
 
     @property

@@ -1,4 +1,4 @@
-"""From an instrument to a design: the bus that carries its samples, and the block that is worth its area."""
+"""The choices that qrex makes for an instrument: the bus that carries its samples, and the size of the block."""
 
 from bisect import bisect_left
 from fractions import Fraction
@@ -23,6 +23,7 @@ def entropy_kept(design: Design) -> Fraction:
 
 
 def _with_bus(design: Design) -> Design:
+    """The design with the narrowest input bus that carries its sample rate, unless it has a width already."""
     if design.sample_rate is None or design.in_width:
         return design
     samples_a_clock = ceil(design.sample_rate / (design.source_mhz * 10**6))
@@ -107,7 +108,10 @@ def unfitted_caution(design: Design) -> str | None:
 
 
 def _with_block(design: Design) -> Design:
-    """The block sets the output, so it is chosen by `block_area`, which is the same in every release."""
+    """The design with the smallest block that keeps the wanted share of entropy, or else the largest that fits.
+
+    The block sets the output bits, so fitting is judged by `block_area`, which is the same in every release.
+    """
     if design.block_samples or not (choices := block_choices(design)):
         return design
     fitting = [

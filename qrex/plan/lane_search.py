@@ -13,6 +13,7 @@ _MOST_LEAVES = 243
 
 
 def candidate_splits(rows: int, columns: int) -> Iterator[tuple[int, ...]]:
+    """The sequences of splits that are worth trying, such as (3, 2, 2): a three-way split over two two-way ones."""
     for threes, twos in product(range(3), range(7)):
         if 6**threes * 3**twos <= _MOST_LEAVES and 3**threes * 2**twos <= max(1, min(rows, columns) // 2):
             yield (3,) * threes + (2,) * twos
@@ -24,7 +25,7 @@ def candidate_splits(rows: int, columns: int) -> Iterator[tuple[int, ...]]:
 def best_lane(
     *, leaf_kind: str, rows: int, columns: int, addend: bool, splits: tuple[int, ...] | None, device: Device, lanes: int
 ) -> LanePlan:
-    """The plan that takes the least of `device`, with the seed's side shared among `lanes`."""
+    """The lane that takes the smallest share of `device`, given that `lanes` of them share the seed's logic."""
     family = device.family
     groups = {
         "array": [family.lut_inputs // 2],

@@ -1,4 +1,4 @@
-"""What a lane is made of, and what that costs."""
+"""The plan of a lane: its splits, its leaves, its latency and its estimated area."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -22,9 +22,12 @@ BRAM_WIDTHS = {9: 36, 10: 18}
 
 @dataclass(frozen=True, kw_only=True)
 class LanePlan:
-    """A Toeplitz product of `rows` × `columns`. With `addend`, `rows` more input bits are XORed in.
+    """The plan of a lane that multiplies a `rows` × `columns` Toeplitz matrix by a vector.
 
-    With `inner_splits`, each leaf is split further, but only as far as it fills whole tables. That much of it is a
+    With `addend`, the lane has `rows` more input bits, which are XORed into the product. They are the tail of the
+    modified gadget's block, a ring's earlier sum, or the right border below.
+
+    With `inner_splits`, each leaf is split further, but only the part of it that fills whole tables. That part is a
     small lane of its own, `inner`. The rest is the leaf's border, which has plain tables:
 
         ┌───────────────┬───────┐
@@ -44,7 +47,7 @@ class LanePlan:
     family: Family
     addend: bool = False
     inner_splits: tuple[int, ...] = ()
-    #: What fixed leaves multiply by. Working it in is slow, so a plan that is only estimated goes without.
+    #: The built-in seed of fixed leaves. Finding their shared sums is slow, so a plan that is only estimated has none.
     seed: bytes | None = None
 
     @property
@@ -53,6 +56,7 @@ class LanePlan:
 
     @property
     def stride(self) -> int:
+        """The number of phases into which the splits deal each vector."""
         return prod(self.splits)
 
     @property
@@ -65,7 +69,10 @@ class LanePlan:
 
     @cached_property
     def inner(self) -> "LanePlan | None":
-        """Its addend is the right border's product. `None` too if it, or the border, would be empty."""
+        """The plan of each leaf's inner lane, whose addend is the right border's product.
+
+        It is `None` without `inner_splits`, or if the inner lane or the border would be empty.
+        """
         stride = prod(self.inner_splits)
         # A LUT holds two rows of a table.
         rows = self.rows // self.stride // (2 * stride) * 2 * stride
@@ -84,7 +91,7 @@ class LanePlan:
 
     @cached_property
     def bus_places(self) -> tuple[int, ...]:
-        """The bits of a leaf's entry that some table takes. Row i of the table at column j takes bit i + j."""
+        """The bits of a leaf's entry w that the seed bus must carry. Row i of the table at column j takes bit i + j."""
         rows, columns = (self.inner.rows, self.inner.columns) if self.inner else (0, 0)
         tables = range(0, self.leaf_columns, self.group)
         if not self.inner:
@@ -93,17 +100,18 @@ class LanePlan:
 
     @property
     def input_stages(self) -> list[range]:
+        """The levels of splits whose input XORs are done in each clock."""
         runs = split_stages(self.splits, self.family.lut_inputs)
         return [range(0)] if self.shares_address and not runs else runs
 
     @property
     def shares_address(self) -> bool:
-        """A RAM32M holds two bits a LUT only if writes use a read address."""
+        """Whether the tables are written at their read address. AMD's LUT RAM holds two bits in a LUT only then."""
         return self.leaf_kind == "lutram" and self.family.table_ports > 0
 
     @property
     def tall(self) -> bool:
-        """An array leaf with too many rows for one register to drive."""
+        """Whether an array leaf has more rows than one register can drive, so that its input needs copies."""
         return self.leaf_kind == "array" and self.leaf_rows > 2 * self.family.fanout
 
     @property
@@ -119,7 +127,7 @@ class LanePlan:
 
     @cached_property
     def leaf_terms(self) -> int:
-        """The vectors that a leaf's output is the XOR of. For fixed leaves without their seed, an estimate."""
+        """The number of vectors whose XOR is a leaf's product. It is an estimate for fixed leaves with no seed."""
         if self.seed:
             return max(1, *(len(row) for network in self.networks for row in network.rows))
         if self.leaf_kind == "fixed":
@@ -128,8 +136,9 @@ class LanePlan:
 
     @property
     def sums(self) -> Sums:
-        """From the leaves' terms to those of the last sum."""
-        # Beside LUT RAM, which fills a device first, flip-flops are to spare. Other leaves need many themselves.
+        """The XOR tree from the leaves' terms to the terms of the last sum."""
+        # A device runs out of LUT RAM long before flip-flops, so these are cheap in a lane of LUT RAM tables. Other
+        # leaves use many flip-flops themselves.
         prices = Prices(self.family, flip_flop=0.03 if self.leaf_kind == "lutram" else 0.15)
         return cheapest_sums(self.leaf_terms, self.splits, self.addend, prices)
 
@@ -146,7 +155,7 @@ class LanePlan:
         return self.clocks_before_last_sum + max(1, len(self.last_rounds))
 
     def input_area(self, stages: list[range]) -> Area:
-        """The sums on the leaves' input side. Where there are pairs, each of these finds a partner."""
+        """The area of the XORs in front of the leaves. In a family with pairs, all of them are paired."""
         area = Area()
         for run in stages:
             before, after = (self.columns * growth(self.splits[:levels]) for levels in (run.start, run.stop))
@@ -155,7 +164,7 @@ class LanePlan:
 
     @cached_property
     def area(self) -> Area:
-        """One lane, estimated by counting."""
+        """The area of one lane, estimated by counting its cells."""
         if self.seed:
             # The estimate is fitted to a row's mean number of terms, not to the most.
             return replace(self, seed=None).area
@@ -175,7 +184,11 @@ class LanePlan:
         return area + Area(luts=spare, lutram_luts=spare)
 
     def _border_area(self, inner: "LanePlan", rows: int, columns: int) -> Area:
-        """With the inner lane, whose addend waits as an address and not as a product."""
+        """The area of one leaf with an inner lane and a border.
+
+        The inner lane's own estimate has registers that delay its addend. They are subtracted, since the border's
+        inputs are delayed in their place.
+        """
         area = inner.area + Area(ffs=-inner.addend * inner.rows * inner.latency)
         for height, width in ((rows - inner.rows, columns), (inner.rows, columns - inner.columns)):
             if terms := ceil_div(width, self.group):
@@ -204,7 +217,7 @@ class LanePlan:
 
     @property
     def leaves_per_copy(self) -> int:
-        """Leaves that one copy of the table bus drives."""
+        """The leaves that one copy of the table bus can drive within the family's fan-out."""
         tables = ceil_div(self.leaf_columns, self.group)
         if self.shares_address:
             return max(1, self.family.fanout // min(tables, ceil_div(self.leaf_rows, self.group)))
@@ -214,7 +227,7 @@ class LanePlan:
 
     @cached_property
     def seed_area(self) -> Area:
-        """The seed's side of the splits, which all lanes of this plan share."""
+        """The area of the logic between the seed and the leaves, which all lanes of this plan share."""
         length = self.rows + self.columns
         if self.leaf_kind == "fixed":
             return Area()
@@ -261,5 +274,8 @@ def _fixed_networks(plan: LanePlan) -> list[SharedSums]:
 
 
 def _fixed_density(rows: int, family: Family) -> tuple[float, float]:
-    """Shared sums, and terms left in a row, for each column: fitted to `shared_sums` on random seeds."""
+    """Two estimates for each column of a fixed leaf: its shared sums, and the terms that it leaves in each row.
+
+    They are fitted to what `shared_sums` finds for random seeds.
+    """
     return rows**0.8 / family.fixed_sum_rows, family.fixed_row_terms + 0.8 / max(rows, 3)

@@ -22,25 +22,26 @@ def shift_latency(positions: int) -> int:
 
 
 def lutram_luts(width: int, depth: int, family: Family) -> int:
-    """LUT sites of a RAM with separate read and write addresses."""
+    """The LUTs that a LUT RAM takes if it has separate read and write addresses."""
     banks = ceil_div(depth, 2**family.lutram_address_bits)
     return banks * family.lutram_sites * ceil_div(width, family.lutram_data_bits)
 
 
 def xor_area(terms: int, remaining: int, family: Family) -> Area:
-    """For one bit."""
+    """The area, for one bit, of a pipelined XOR tree that reduces `terms` to `remaining`."""
     groups = [size for step in xor_rounds(terms, remaining, family.lut_inputs) for size in step]
     return Area(luts=sum(size > 1 for size in groups), ffs=len(groups))
 
 
 def ram_area(width: int, depth: int, family: Family) -> Area:
+    """The area of a LUT RAM, with the multiplexers between its banks."""
     sites, banks = lutram_luts(width, depth, family), depth // family.lutram_deepest
     return Area(luts=sites + (width * ceil_div(banks, 3) if banks > 1 else 0), lutram_luts=sites)
 
 
 @dataclass(frozen=True)
 class StoragePlan:
-    """A RAM with a write port and a read port."""
+    """The plan of a RAM with one write port and one read port."""
 
     width: int
     depth: int
@@ -54,12 +55,15 @@ class StoragePlan:
 
     @property
     def column_bits(self) -> int:
-        """Block RAMs stand side by side, each at full depth, so that no multiplexer follows their slow outputs."""
+        """The width of each block RAM.
+
+        They stand side by side, each at the full depth, so that no multiplexer follows their slow outputs.
+        """
         return max(1, min(36, 18_432 // self.depth)) if self.in_block_ram else self.width
 
     @property
     def banks(self) -> int:
-        """A LUT RAM that would need multiplexers is cut into banks, with registers around each."""
+        """The banks of a LUT RAM that is deeper than one cell. Each has its own registers, which keeps paths short."""
         return 1 if self.in_block_ram else ceil_div(self.depth, self.family.lutram_deepest)
 
     @property
@@ -81,6 +85,7 @@ def _multiplexer_area(bits: float, family: Family) -> Area:
 
 
 def window_area(*, unit: int, width: int, positions: int, family: Family, within: bool = False) -> Area:
+    """The area of `hdl.parts.shifters.window` with these arguments."""
     steps = [4**digit for digit in range(tree_latency(positions, 4))]
     bits = [width + (step - 1) * unit for step in steps]
     if within and steps:
@@ -92,18 +97,22 @@ def window_area(*, unit: int, width: int, positions: int, family: Family, within
 
 @dataclass(frozen=True, kw_only=True)
 class FifoPlan:
+    """The plan of the FIFO at the end of a pipeline that cannot stall."""
+
     width: int
-    #: The most words that can still be counted in, from any clock in which the FIFO showed room.
+    #: The most words that can still arrive after a clock in which the FIFO showed room.
     in_flight: int
     family: Family
-    #: Words that must fit while none may leave.
+    #: The words that must fit while the start-up test holds all output back.
     held: int = 0
     #: From a push to the word being on offer.
     latency: ClassVar[int] = 2
 
     @property
     def _least_depth(self) -> int:
-        """Beyond the words in flight and those held back, some slack keeps the output fed through stalls."""
+        """Room for the words in flight and those held back, with some slack so that a stall leaves no gap in the
+        output.
+        """
         return self.in_flight + self.held + max(2, self.in_flight // 2)
 
     @property
@@ -113,7 +122,10 @@ class FifoPlan:
 
     @property
     def banks(self) -> int:
-        """Between two, the reader chooses, and can blank its output in the same LUT. More are left to synthesis."""
+        """2 if the FIFO is exactly two LUT RAMs deep, and otherwise 1, which leaves any banking to synthesis.
+
+        With two banks, the LUT that chooses between them can also blank the output.
+        """
         return 2 if self.depth == 2 * self.family.lutram_deepest else 1
 
     @property
@@ -132,12 +144,14 @@ class FifoPlan:
 
 @dataclass(frozen=True, kw_only=True)
 class PackerPlan:
+    """The plan of a packer, which joins short words into longer ones."""
+
     in_width: int
     out_width: int
     #: Every width and length is a multiple of this many bits.
     unit: int
     family: Family
-    #: If set, a new output word begins after each so many bits.
+    #: If not 0, a new output word begins after every `frame` bits.
     frame: int = 0
 
     @property
@@ -154,18 +168,22 @@ class PackerPlan:
         bits = [self.in_width + (span - 1) * self.unit for span in spans]
         shifter = _multiplexer_area(sum(bits), self.family)
         if self.family.pairs and spans and self.positions <= 2 * 4 ** (len(spans) - 1):
-            # The last stage has two ways. Where they overlap, two bits share a LUT, and elsewhere a reset does it.
+            # The last stage chooses between only two shifts. Where both have data, two bits share a LUT. Elsewhere one
+            # of them is zero, and the register's synchronous reset does the work.
             shifter += Area(luts=max(0, self.in_width - self.unit) / 2 - bits[-1])
         return shifter + Area(luts=2 * self.out_width + 40, ffs=2 * self.out_width + 3 * self.in_width + 40)
 
 
 def slice_widths(block: int, word: int, least: int, step: int = 1) -> Iterator[int]:
-    """No slice, the block's last included, may be shorter than a word, so that a word completes at most one."""
+    """The widths from `least` up, in multiples of `step`, into which a block can be sliced.
+
+    No slice may be shorter than an input word, not even the block's last. One word then completes at most one slice.
+    """
     return (width for width in range(round_up(least, step), block, step) if (block - 1) % width + 1 >= word)
 
 
 def packer_between(word: int, slice_width: int, block: int, family: Family) -> PackerPlan | None:
-    """From input words to slices, unless they are the same."""
+    """The packer from input words to slices, or `None` if the words are the slices already."""
     if slice_width == word and block % word == 0:
         return None
     return PackerPlan(
@@ -175,12 +193,12 @@ def packer_between(word: int, slice_width: int, block: int, family: Family) -> P
 
 @dataclass(frozen=True, kw_only=True)
 class PackedOutputPlan:
-    """A packer, if the lengths need one, and a FIFO behind it."""
+    """The plan of a packed output: a packer, if the words' lengths need one, and a FIFO behind it."""
 
     in_width: int
     out_width: int
     unit: int
-    #: Clocks that its feeder takes to heed a lack of room.
+    #: The clocks that the logic in front of it takes to stop after `room` falls.
     lead: int
     family: Family
 
@@ -205,7 +223,7 @@ class PackedOutputPlan:
 
 @dataclass(frozen=True, kw_only=True)
 class GearboxPlan:
-    """A multiplexer that cuts each word into pieces, and a packed output behind it."""
+    """The plan of a gearbox: a multiplexer that cuts each word into pieces, and a packed output behind it."""
 
     in_width: int
     out_width: int
@@ -245,7 +263,7 @@ def gearbox_between(in_width: int, out_width: int, family: Family) -> GearboxPla
 
 @dataclass(frozen=True, kw_only=True)
 class StorePlan(FifoPlan):
-    """A FIFO of products that is only as wide as the output: each is cut into pieces on its way in."""
+    """The plan of a store: a FIFO only as wide as the output, into which each product is written in pieces."""
 
     out_width: int
 
@@ -255,7 +273,7 @@ class StorePlan(FifoPlan):
 
     @property
     def cutting_clocks(self) -> int:
-        """From a push to the writing of its first piece."""
+        """The clocks from a push to the writing of its first piece."""
         return 2 + len(xor_rounds(self.pieces, 1, self.family.lut_inputs))
 
     @property
@@ -282,7 +300,9 @@ class StorePlan(FifoPlan):
         return cutter + self.storage.area + counters + self.output.area
 
 
-class Part(Protocol):
+class PartPlan(Protocol):
+    """The plan of any part that has a latency and an area."""
+
     @property
     def latency(self) -> int: ...
 
@@ -290,21 +310,21 @@ class Part(Protocol):
     def area(self) -> Area: ...
 
 
-def latency_of(*parts: Part | None) -> int:
-    """Of parts in a row. `None` is a part that the design does not need."""
+def latency_of(*parts: PartPlan | None) -> int:
+    """The total latency of parts in a row. `None` stands for a part that the design does not need."""
     return sum(part.latency for part in parts if part)
 
 
-def area_of(*parts: Part | None) -> Area:
+def area_of(*parts: PartPlan | None) -> Area:
     return sum((part.area for part in parts if part), Area())
 
 
 @dataclass(frozen=True, kw_only=True)
 class DecimatorPlan:
-    """A frame is one sample of each channel. The pattern of kept frames repeats after a few words."""
+    """The plan of a decimator. It keeps one frame in every `factor`, where a frame is one sample of each channel."""
 
     frame_bits: int
-    #: In an input word.
+    #: The frames in an input word.
     frames: int
     factor: int
 
@@ -327,13 +347,15 @@ class DecimatorPlan:
 
 @dataclass(frozen=True, kw_only=True)
 class QuarantinePlan:
+    """The plan of the RAM in which output waits for the noise monitor's verdict."""
+
     width: int
     #: The most words that can wait for the noise monitor.
     words: int
     #: Whether each stretch's output waits, or only the first one's.
     every_stretch: bool
     family: Family
-    #: Words that are kept free for those still to be taken when it is found full.
+    #: The words that are kept free, because "full" is detected a few clocks late.
     margin: ClassVar[int] = 8
 
     @property
@@ -351,7 +373,7 @@ class QuarantinePlan:
 
     @property
     def latency(self) -> int:
-        """From a word or a stretch's verdict: to the pointers, the mark, `far`, and through the RAM and the FIFO."""
+        """The clocks from a word or a verdict to the output: through the pointers' comparison, the RAM and the FIFO."""
         return 5 + self.storage.clocks + FifoPlan.latency
 
     @property

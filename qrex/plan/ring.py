@@ -1,9 +1,19 @@
-"""The ring's geometry, timing and area, and the search for the smallest ring.
+"""The plan of a ring: its geometry, timing and area, and the search for the smallest.
 
-In Hankel form, step t adds Σ s[i + tV + j]·x[tV + j] to y[i]. The sums stand in a ring of M cells that turns by
-V in each step, so cell p always needs s[p + j], or s[M + p + j] once its sum has come round. The seed stands
-still, and can sit in tables, with that choice of bank as one address bit. A block longer than the ring is cut
-into parts, which are read side by side into the same sums.
+A ring multiplies a block a few columns at a time, with tables that never change. In Hankel form, step t adds Σ s[i + tV
++ j]·x[tV + j] to y[i], over the step's V columns j. Sum i so needs other seed bits in every step. But the sums stand in
+a ring of M cells, which rotates by V cells in each step, so sum i is in cell p = i + tV. Cell p then always needs s[p +
+j], or s[M + p + j] if its sum has wrapped round the ring's end. With M = 6 and V = 2, where * marks sums that have
+wrapped:
+
+    step          0        1        2
+    cells 0, 1    y0 y1    y4 y5*   y2 y3*
+    cells 2, 3    y2 y3    y0 y1    y4 y5*
+    cells 4, 5    y4 y5    y2 y3    y0 y1
+
+Each cell so needs only two sets of seed bits. They are the two banks of its tables, chosen by one address bit. V is
+called `shift` below. A block that is longer than the ring is cut into parts, which are read side by side and added into
+the same sums.
 """
 
 from dataclasses import dataclass
@@ -28,7 +38,7 @@ _LEAST_SEGMENT_CELLS = 64
 
 @dataclass(frozen=True)
 class BlockPart:
-    """In step t a part reads a shift's bits of the block from `start` + t·shift, and keeps those within `bits`."""
+    """One part of a block. Step t reads `shift` bits from bit `start` + t·shift, and zeroes any outside `bits`."""
 
     start: int
     bits: range
@@ -36,13 +46,15 @@ class BlockPart:
 
 @dataclass(frozen=True, kw_only=True)
 class RingPlan:
+    """The plan of a ring for one shape of matrix."""
+
     shape: Shape
     family: Family
     splits: tuple[int, ...]
-    #: Columns of each part that a step multiplies, and so the cells by which the ring turns.
+    #: The columns of each part that one step multiplies. The sums rotate by as many cells.
     shift: int
     part_count: int
-    #: The words in which the block is stored.
+    #: The width of the slices in which the block arrives and is stored.
     slice_width: int
 
     @property
@@ -51,7 +63,7 @@ class RingPlan:
 
     @property
     def unit(self) -> int:
-        """Every part begins at a multiple of this."""
+        """The step, in bits, between the places in a stored word at which a step's columns can begin."""
         return gcd(self.shift, self.slice_width)
 
     @cached_property
@@ -60,7 +72,10 @@ class RingPlan:
 
     @cached_property
     def cells(self) -> int:
-        """The ring's length: enough for all rows, and for no sum to go round twice. A table gives rows in pairs."""
+        """The ring's length: enough for all rows, and for no sum to wrap twice.
+
+        It is rounded up so that each leaf has an even number of rows, since a LUT holds two.
+        """
         return round_up(max(self.shape.rows, (self.steps - 1) * self.shift, self.shift), 2 * self.stride)
 
     def _parts_of(self, bits: range) -> list[BlockPart]:
@@ -74,11 +89,11 @@ class RingPlan:
 
     @property
     def tail_parts(self) -> list[BlockPart]:
-        """The modified gadget's last columns, which are added to the sums as these pass."""
+        """The parts of the modified gadget's tail, whose bits are added to the sums without being multiplied."""
         return self._parts_of(range(self.shape.toeplitz_columns, self.shape.columns)) if self.shape.modified else []
 
     def lane(self, rows: int) -> LanePlan:
-        """The splits and sums of so many cells. The ring's own sum takes the place of an addend."""
+        """One step's product for `rows` cells, planned as a lane. The ring's earlier sum is that lane's addend."""
         return LanePlan(
             leaf_kind="lutram",
             rows=rows,
@@ -95,7 +110,7 @@ class RingPlan:
 
     @property
     def segment_cells(self) -> int:
-        """The ring is made of equal segments, which tools compile once. Each fills whole RAM cells."""
+        """The cells in a segment. Equal segments are compiled only once, and this length fills whole RAM cells."""
         ports = self.whole.leaf_terms * self.shift // self.stride // 2
         shifts = lcm(ports, self.family.table_ports) // ports if self.family.table_ports else 1
         return round_up(_LEAST_SEGMENT_CELLS, shifts * self.shift)
@@ -120,23 +135,23 @@ class RingPlan:
 
     @property
     def fetch_clocks(self) -> int:
-        """From a block's last slice to the bits of its first step."""
+        """The clocks from a block's last slice to the columns of its first step."""
         return 2 + self.buffer.clocks + shift_latency(self.positions)
 
     @property
     def address_clocks(self) -> int:
-        """From there to the tables' addresses."""
+        """The clocks from a step's columns to the tables' addresses."""
         return len(split_stages(self.splits, self.family.lut_inputs)) + 2
 
     @property
     def last_sum(self) -> tuple[int, int]:
-        """Terms, and as many as one LUT can add to the ring's sum."""
+        """The terms that reach the last sum, and how many of them one LUT can add to the ring's earlier sum."""
         terms = self.whole.sums.terms
         return terms, min(terms, self.family.lut_inputs - 1)
 
     @property
     def summing_clocks(self) -> int:
-        """From there to the clock in which the ring adds the step."""
+        """The clocks from the tables' addresses until the step is added to the sums."""
         return self.whole.leaf_clocks + self.whole.sums.clocks + len(xor_rounds(*self.last_sum, self.family.lut_inputs))
 
     @property
@@ -190,13 +205,13 @@ class RingPlan:
 
 
 def table_inputs(family: Family) -> int:
-    """One address bit is the bank."""
+    """The input bits that address one table. The LUT RAM's remaining address bit selects the bank."""
     return family.lutram_address_bits - 1
 
 
 @lru_cache(maxsize=256)
 def best_ring(shape: Shape, word: int, clocks: int, splits: tuple[int, ...] | None, family: Family) -> RingPlan | None:
-    """The smallest that takes `word` bits at a time, and multiplies a block within `clocks`."""
+    """The smallest ring that takes `word` bits at a time and multiplies a block within `clocks`, if there is one."""
     columns, plans = shape.toeplitz_columns, []
     most_parts = min(_MOST_PARTS, ceil_div(columns, shape.rows) + 1)
     for ways in candidate_splits(shape.rows, columns) if splits is None else [splits]:

@@ -1,8 +1,12 @@
-"""How a ring's tables are filled: from a RAM that holds the seed, along one long shift register.
+"""The plan of the loader that fills a ring's tables.
 
-For a leaf with seed u, the entries at address a are w[k] = Σ a[t]·u[k+t], and every table is a window on w.
-For each leaf, address and bank, the seed is read a chunk a clock, w is shifted into the line, and all of the
-leaf's tables are written at once.
+For a leaf with seed u, the entries at address a are w[k] = Σ a[t]·u[k+t], and each table takes a window of w. A ring is
+thousands of cells long, so w is too wide to work out at once. It is made a piece at a time:
+
+    seed RAM ─ chunk ─► u ─► w ─ piece ─► line (a long shift register) ─► all tables of one leaf
+
+One *pass* reads the seed a chunk in each clock, shifts w into the line, and ends with one write. There is a pass for
+each leaf, address and bank.
 """
 
 from dataclasses import dataclass
@@ -16,13 +20,16 @@ from qrex.plan.lanes import LanePlan
 from qrex.plan.parts import StoragePlan, xor_area
 from qrex.plan.splits import leaf_count
 
-# A chunk is widened until a load takes no more than this, or its logic would be more than a few per cent.
+# The chunk is doubled until loading takes at most `_WANTED_CLOCKS`, or until the loader would be more than a few per
+# cent of the ring.
 _WANTED_CLOCKS = 50_000
 _TABLE_BITS_FOR_EACH_CHUNK_BIT = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
 class LoaderPlan:
+    """The plan of a ring's loader. `lane` describes the splits and leaves of the whole ring."""
+
     lane: LanePlan
     seed_bits: int
     #: Columns of the first part that lie before the block. They are zero, so any seed bits will do for them.
@@ -40,10 +47,10 @@ class LoaderPlan:
 
     @cached_property
     def chunk(self) -> int:
-        """Seed bits read in a clock."""
+        """The seed bits that are read in one clock."""
         lane, chunk = self.lane, lcm(self.lane.stride, SEED_WORD)
         table_bits = self.passes * lane.leaf_rows * lane.leaf_terms
-        # With pairs the ring is smaller, and its loader has to be.
+        # A ring with pairs is smaller, so its loader is allowed half as much logic.
         most = min(self.reach // 4, table_bits // (_TABLE_BITS_FOR_EACH_CHUNK_BIT * (1 + lane.family.pairs)))
         while self.passes * self.reach > _WANTED_CLOCKS * chunk and 2 * chunk <= most:
             chunk *= 2
@@ -51,12 +58,12 @@ class LoaderPlan:
 
     @property
     def piece(self) -> int:
-        """Bits of u, and of w, made in a clock."""
+        """The bits of u, and of w, that are made in one clock."""
         return self.chunk // self.lane.stride
 
     @property
     def storage(self) -> StoragePlan:
-        """Of each seed word in a chunk."""
+        """The seed's RAM. There is one of these for each 32-bit word of a chunk."""
         return StoragePlan(
             SEED_WORD, 1 << max(1, (ceil_div(self.seed_bits, self.chunk) - 1).bit_length()), self.lane.family
         )
@@ -71,7 +78,7 @@ class LoaderPlan:
 
     @property
     def history_bits(self) -> int:
-        """The newest seed bits, the first of which is the first that the next piece of u needs."""
+        """The length of the register that holds the newest seed bits: all that the next piece of u depends on."""
         return self.chunk + self.lead - self.lane.stride * self._ahead
 
     @property
@@ -80,13 +87,13 @@ class LoaderPlan:
         return ceil_div(self.line_bits, self.piece) + settling
 
     def ending(self, bank: int) -> tuple[int, int]:
-        """A pass's last chunk, and the bits of w by which that overshoots the line."""
+        """The last chunk of a pass for `bank`, and the number of bits of w that it gives beyond the line's end."""
         wanted = bank * self.lane.leaf_rows + self.line_bits + self.lane.group - 1 - self._ahead
         return ceil_div(wanted, self.piece) - 1, -wanted % self.piece
 
     @property
     def clocks(self) -> int:
-        """At most, with the pipeline."""
+        """The most clocks that loading takes, with the latency of the pipeline."""
         return self.passes * self.chunks_a_pass + 36
 
     @property

@@ -10,6 +10,8 @@ from qrex.model.exact import ceil_div
 
 @dataclass(frozen=True, kw_only=True)
 class SeedCheck:
+    """The rule by which a core refuses a seed. The hardware and the scoreboard both follow it."""
+
     bits: int
     #: Refuse a seed whose words are all equal. A seed of one word is compared with all ones.
     equal_words: bool
@@ -32,7 +34,10 @@ class SeedCheck:
 
     @property
     def compared_of_last(self) -> int:
-        """A short seed's spare bits are compared too, or honest seeds would often be refused."""
+        """A mask of the last word's bits that the test for equal words compares.
+
+        In a seed of under 64 bits the unused bits count too, since a random seed would otherwise be refused too often.
+        """
         return self.used_of_last if self.bits >= 2 * SEED_WORD else 2**SEED_WORD - 1
 
     def refuses(self, words: Sequence[int]) -> bool:

@@ -1,8 +1,11 @@
-"""Shared XOR subexpressions for a constant matrix.
+"""The search for XORs that many rows of a constant matrix can share. It serves --engine fixed.
 
-A shared sum of k columns costs one LUT. A row that holds j of them can take the sum, and cancel the k − j
-that it lacks: that saves 2j − k − 1 of the row's terms. The search keeps adding the sum that saves the
-most terms, until none pays for its LUT. It uses whole numbers only, so every machine finds the same sums.
+A shared sum of k columns costs one LUT. A row that needs j of those columns can use the sum, and XOR in the k − j
+others again to cancel them. That saves the row 2j − k − 1 terms. With the sum S = a + b + c + d + e + f, the row a + b
++ c + d + e becomes S + f, which saves three.
+
+The search keeps adding the sum that saves the most terms, until none pays for its LUT. It uses only whole numbers, so
+every machine finds the same sums.
 """
 
 from dataclasses import dataclass
@@ -17,6 +20,8 @@ _STARTS = 48
 
 @dataclass(frozen=True)
 class SharedSums:
+    """A constant matrix as a two-level network: shared sums of columns, and the terms of each row."""
+
     #: The columns of each shared sum.
     sums: list[list[int]]
     #: Each row's terms: a column's index, or the number of columns plus a sum's index.

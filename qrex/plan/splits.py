@@ -1,10 +1,21 @@
 """The algebra of splits, as bookkeeping with no hardware in it.
 
-With its rows reversed the matrix is Hankel: y[i] = Σ s[i+j]·x[j]. Deal s, x and y into k phases, and it
-becomes a symmetric k × k matrix of smaller Hankel products, y_i = Σ H(s_(i+j))·x_j. Each pair i < j shares
-one product, H(s_(i+j))·(x_i + x_j), which goes to both y_i and y_j, and what that adds in error is taken
-back by H(Σ_j s_(i+j))·x_i. So a two-way split needs three products of four, and a three-way one six of nine.
-Splits nest; the products of the innermost are the leaves.
+With its rows reversed, a Toeplitz matrix is a Hankel matrix: y[i] = Σ s[i+j]·x[j], where + between bits is XOR. Write
+that as y = H(s)·x. Deal x and y into two *phases*, their even bits x0, y0 and their odd bits x1, y1. Deal the seed
+likewise into s0 and s1, and let s2 be s0 advanced by one bit. The product then becomes four of a quarter the size:
+
+    y0 = H(s0)·x0 + H(s1)·x1
+    y1 = H(s1)·x0 + H(s2)·x1
+
+H(s1) occurs twice, so three products are enough, as in Karatsuba's multiplication:
+
+    C  = H(s1)·(x0 + x1)
+    y0 = H(s0 + s1)·x0 + C
+    y1 = H(s1 + s2)·x1 + C
+
+That is a two-way split. In general, k phases need one shared product H(s_(i+j))·(x_i + x_j) for each pair i < j, and
+one product H(Σ_j s_(i+j))·x_i for each i. So a three-way split needs six products of nine. The smaller products can be
+split again, and those that are not are the *leaves*.
 """
 
 from dataclasses import dataclass
@@ -25,16 +36,19 @@ def products(ways: int) -> list[Product]:
 
 
 def seed_phases(choice: Product, ways: int) -> list[int]:
-    """The phases of the seed that a product sums. Phase k + o is phase o advanced by one."""
+    """The phases of the seed whose XOR is the seed of the product `choice`. Phase `ways` + i is phase i advanced by
+    one.
+    """
     return [sum(choice)] if len(choice) == 2 else [choice[0] + j for j in range(ways)]
 
 
 def phase_keys(splits: tuple[int, ...]) -> list[Key]:
+    """The key of each phase of a vector under nested splits."""
     return list(product(*([(i,) for i in range(ways)] for ways in splits)))
 
 
 def first_index(key: Key, splits: tuple[int, ...]) -> int:
-    """The lowest index of x, and of y, that `key` touches; later ones follow at the product of the splits."""
+    """The lowest index of x, and of y, that `key` touches. The others follow at intervals of the splits' product."""
     return sum(choice[0] * prod(splits[:level]) for level, choice in enumerate(key))
 
 
@@ -51,6 +65,8 @@ def seed_taps(key: Key, splits: tuple[int, ...]) -> set[int]:
 
 @dataclass(frozen=True)
 class Leaf:
+    """One of the products that are not split further, with the size of its matrix."""
+
     key: Key
     rows: int
     columns: int
@@ -58,7 +74,7 @@ class Leaf:
 
 @cache
 def leaves(rows: int, columns: int, splits: tuple[int, ...]) -> tuple[Leaf, ...]:
-    """Every product that has a row and a column."""
+    """The leaves of a product. Those that would have no row or no column are left out."""
     stride = prod(splits)
     found = []
     for key in product(*map(products, splits)):
@@ -73,12 +89,12 @@ def leaf_count(splits: tuple[int, ...]) -> int:
 
 
 def growth(splits: tuple[int, ...]) -> float:
-    """The bits of all products' inputs, or outputs, for each bit of the whole."""
+    """The factor by which the splits multiply the input bits, and the output bits: 1.5 for a two-way split."""
     return leaf_count(splits) / prod(splits)
 
 
 def split_stages(splits: tuple[int, ...], lut_inputs: int) -> list[range]:
-    """The splits, in runs whose sums each fit one LUT."""
+    """Groups the levels of splits into pipeline stages, so that each stage's XORs fit one LUT."""
     runs: list[range] = []
     end = len(splits)
     while end:
@@ -92,7 +108,11 @@ def split_stages(splits: tuple[int, ...], lut_inputs: int) -> list[range]:
 
 @cache
 def xor_rounds(terms: int, remaining: int, lut_inputs: int) -> tuple[tuple[int, ...], ...]:
-    """How to sum `terms` down to `remaining` in the fewest LUTs: for each clock, the size of each group."""
+    """The pipelined XOR tree that reduces `terms` to `remaining` in the fewest LUTs.
+
+    For each clock it gives the sizes of the groups that become one term; a group of 1 is only registered. With
+    six-input LUTs, 8 terms reduce to one as ((6, 1, 1), (3,)).
+    """
     spare = -(terms - remaining) % (lut_inputs - 1)
     rounds = []
     while terms > remaining:

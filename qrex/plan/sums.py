@@ -1,8 +1,10 @@
-"""How the leaves' terms are added up while the splits are undone, and the search for the cheapest way.
+"""The XOR trees that add up the leaves' terms and undo the splits, and the search for the cheapest.
 
-A two-way split gives y0 = A + C and y1 = B + C. A and B are each one phase's *own* product, and C is *shared*.
-A family with `pairs` makes two sums in one LUT if they have five inputs between them, such as
-A1 + A2 + C and B1 + B2 + C. So there it pays to sum the shared product further than the others.
+A two-way split gives y0 = A + C and y1 = B + C. A and B are each one phase's *own* product, and C is *shared*. Each
+product arrives as several terms, which need not be summed to one before the split is undone.
+
+A family with `pairs` computes two sums in one LUT if they have five inputs between them, such as A1 + A2 + C and B1 +
+B2 + C. There it pays to sum the shared product down to fewer terms than the others.
 """
 
 from dataclasses import dataclass
@@ -25,12 +27,16 @@ _SPARE_CLOCKS = 2
 
 @dataclass(frozen=True)
 class Sums:
-    """One product. It gathers a leaf's terms, or its own and then its shared products', and sums them to `terms`."""
+    """The XOR tree of one product.
+
+    It starts from `gathered` terms: those of a leaf, or those of its own products followed by its shared ones. Its
+    `rounds` reduce them to `terms`.
+    """
 
     gathered: int
     rounds: Rounds
     terms: int
-    #: Of the split that is undone. A leaf has one way, and no products below it.
+    #: The ways of the split that this tree undoes. A leaf has one way, and no products below it.
     ways: int = 1
     own: "Sums | None" = None
     shared: "Sums | None" = None
@@ -47,7 +53,10 @@ class Sums:
         return Sums(self.gathered, self.rounds + rounds, terms, self.ways, self.own, self.shared)
 
     def area(self, family: Family, leaf_share: float = 1) -> Area:
-        """For each bit of the product. Leaves round their rows up, and so have `leaf_share` times their share."""
+        """The area for each bit of the product.
+
+        Leaves round their rows up, so they have `leaf_share` times as many rows as an exact division would give.
+        """
         area = Area()
         for clock, groups in enumerate(self.rounds):
             area += Area(luts=self.luts(groups, family, first=clock == 0), ffs=len(groups))
@@ -58,7 +67,7 @@ class Sums:
         return area + own + shared * ((self.ways - 1) / 2)
 
     def luts(self, groups: tuple[int, ...], family: Family, *, first: bool) -> float:
-        """Of one round. In the `first`, the terms are still those that were gathered."""
+        """The LUTs of one round, for each bit. Only in the `first` round can two phases have terms in common."""
         if not family.pairs:
             return sum(size > 1 for size in groups)
         return _paired_luts(groups, self.shared_terms * first, self.ways)
@@ -73,8 +82,10 @@ def _paired_luts(groups: tuple[int, ...], shared: int, ways: int) -> float:
 
 
 class Prices(NamedTuple):
+    """The weights with which the search compares LUTs and flip-flops."""
+
     family: Family
-    #: In LUTs. A pair saves half a LUT, but its terms may have to wait a clock in registers.
+    #: The price of a flip-flop, in LUTs. A pair saves half a LUT, but its terms may have to wait a clock in registers.
     flip_flop: float
 
     def of_round(self, groups: tuple[int, ...], shared: int, ways: int) -> float:
@@ -83,7 +94,7 @@ class Prices(NamedTuple):
 
 @cache
 def cheapest_sums(leaf_terms: int, splits: tuple[int, ...], addend: bool, prices: Prices) -> Sums:
-    """All but the last sum, which takes the addend too and leaves one term."""
+    """The cheapest tree from the leaves up to the last sum. That sum also takes any addend, and leaves one term."""
     family = prices.family
     if not family.pairs:
         return _even_sums(leaf_terms, splits, addend, family)
@@ -105,7 +116,11 @@ def _last_price(terms: int, shared: int, ways: int, prices: Prices) -> float:
 
 @cache
 def _all_sums(leaf_terms: int, splits: tuple[int, ...], prices: Prices) -> list[tuple[float, Sums]]:
-    """The cheapest way to each number of terms in each clock, with its cost; and each way to gather without summing."""
+    """The candidates for one product's tree, with their costs.
+
+    For each clock and each number of terms left, only the cheapest is kept. Trees that gather their terms and sum
+    nothing are kept too.
+    """
     gathered = _gathered(leaf_terms, splits, prices)
     found: list[tuple[float, Sums]] = []
     summed: list[tuple[float, Sums]] = []
@@ -126,7 +141,7 @@ def _all_sums(leaf_terms: int, splits: tuple[int, ...], prices: Prices) -> list[
 
 
 def _gathered(leaf_terms: int, splits: tuple[int, ...], prices: Prices) -> dict[int, list[tuple[float, Sums]]]:
-    """By clock, each way to bring the products of the first split together."""
+    """Every way to collect the terms of the outermost split's products, listed by the clock in which they are ready."""
     if not splits:
         return {0: [(0, Sums(leaf_terms, (), leaf_terms))]}
     below: dict[int, dict[int, tuple[float, Sums]]] = {}
@@ -144,9 +159,9 @@ def _gathered(leaf_terms: int, splits: tuple[int, ...], prices: Prices) -> dict[
 
 @cache
 def _groupings(terms: int, shared: int, ways: int, prices: Prices) -> list[tuple[int, tuple[int, ...], float]]:
-    """Ways to spend one clock: terms that only wait, then full LUTs, then one that may not be full.
+    """The ways to group terms in one clock: some that only wait, then full LUTs, then one LUT that may not be full.
 
-    Returns the terms that each leaves, its groups and its price.
+    For each way it returns the number of terms left, the groups and the price.
     """
     found, lut_inputs = [], prices.family.lut_inputs
     fewest = ceil_div(terms, lut_inputs)
@@ -159,7 +174,7 @@ def _groupings(terms: int, shared: int, ways: int, prices: Prices) -> list[tuple
 
 
 def _even_sums(leaf_terms: int, splits: tuple[int, ...], addend: bool, family: Family) -> Sums:
-    """Without pairs, all products of a split are summed alike."""
+    """The tree for a family without pairs, in which all products of a split are summed alike."""
     sums = Sums(leaf_terms, (), leaf_terms)
     for ways, remaining in zip(reversed(splits), _even_terms(leaf_terms, splits, addend, family)[1], strict=True):
         below = sums.then(xor_rounds(sums.terms, remaining, family.lut_inputs), remaining)
@@ -169,7 +184,10 @@ def _even_sums(leaf_terms: int, splits: tuple[int, ...], addend: bool, family: F
 
 @cache
 def _even_terms(terms: int, splits: tuple[int, ...], addend: bool, family: Family) -> tuple[float, tuple[int, ...]]:
-    """A LUT left half full is waste, so it can pay to hand a few terms up unsummed. Innermost split first."""
+    """The cost of the best such tree, and the terms that each level hands up, from the innermost split outward.
+
+    A half-empty LUT is wasted, so it can pay to hand up a few terms without summing them.
+    """
 
     def cost(before: int, after: int) -> float:
         area = xor_area(before, after, family)

@@ -1,4 +1,9 @@
-"""The fast kernel: carry-less multiplication on all cores, with the golden model looking over its shoulder."""
+"""The native kernel, which multiplies with the processor's carry-less instructions on all cores.
+
+A Toeplitz product over GF(2) is part of a product of two polynomials, which those instructions compute 64 bits at a
+time. `weave.py` has the method for short blocks, and `tiling.py` for long and growing ones. The machine code is
+compiled at run time, so its products are checked against the golden model, at start-up and then by spot checks.
+"""
 
 import hashlib
 import random
@@ -25,19 +30,23 @@ from qrex.software.threads import shared_pool
 from qrex.software.tiling import READ_MARGIN, Job
 from qrex.software.weave import Weave
 
-# Matrix cells: that the golden model may spend at start-up and on one spot check, and that are worth a thread.
+# Amounts of work, in cells of the matrix: the most that the golden model may spend at start-up, the most for one spot
+# check, and the least that is worth another thread.
 _START_UP_CELLS, _SPOT_CELLS, _CELLS_A_THREAD = 1 << 25, 1 << 17, 1 << 28
-# Checking a long block costs as much as hashing several, so they are checked no closer than this.
+# Checking a long block costs as much as hashing several, so this many blocks pass between two checks.
 _BLOCKS_BETWEEN_CHECKS = 64
-# A longer block is not hashed twice: its first is checked like a test block, before any of it leaves.
+# Longer blocks get no start-up test on made-up data. The first real block is checked as thoroughly, before any of its
+# output leaves.
 _LONGEST_TEST_BLOCK = 1 << 22
 _TEST_BLOCKS = 100
 
 
 class _Product(NamedTuple):
+    """The output of one thread's share of a chunk, which may still be in progress."""
+
     runs: list[Run]
     buffer: np.ndarray
-    #: It returns once the buffer is filled.
+    #: A function that returns once the buffer is filled.
     complete: Callable[[], None]
 
 
@@ -55,6 +64,7 @@ def _gathered(runs: Iterable[Run]) -> Iterator[list[Run]]:
 
 
 def program_for(sizes: Sizes, instructions: InstructionSet) -> tuple[Program, Weave | None]:
+    """The machine code for these sizes, and its `Weave` if the blocks are short enough to have one."""
     if isinstance(sizes, GrowingSizes):
         return compiled(instructions, None), None
     if weave := Weave.of(sizes.first):
@@ -63,7 +73,10 @@ def program_for(sizes: Sizes, instructions: InstructionSet) -> tuple[Program, We
 
 
 class CarrylessKernel(Kernel):
-    """Raises `CheckFailed`, then and ever after, if a product differs from the golden model's."""
+    """The kernel that runs native code.
+
+    If a product ever differs from the golden model's, that call and every later one raise `CheckFailed`.
+    """
 
     def __init__(
         self, sizes: Sizes, seed: Bits, instructions: InstructionSet, threads: int, *, testing: bool = False
@@ -76,7 +89,8 @@ class CarrylessKernel(Kernel):
         self._table, self._seed = SeedTable(seed), [seed]
         self._woven = weave and Pairs(weave.tables(seed), 0)
         self._work_words = 2 * instructions.lanes * weave.work_vectors if weave else 0
-        # Input from the byte that holds bit `_used` on, and the output that is short of a byte.
+        # The input that is left over, from the byte that holds bit `_used` on. `_partial` holds the output bits that do
+        # not yet fill a byte.
         self._left: list[bytes] = []
         self._received = self._used = self._partial = self._next_check = 0
         self._shape, self._failed, self._dice = sizes.first, False, random.Random(0)
@@ -84,7 +98,11 @@ class CarrylessKernel(Kernel):
             self._test_itself(CarrylessKernel(sizes, seed, instructions, 1, testing=True))
 
     def _test_itself(self, twin: "CarrylessKernel") -> None:
-        """Short blocks come in numbers, to begin at every place in a byte, and both within a chunk and at its edges."""
+        """Hashes made-up data with a second kernel, which checks every block.
+
+        It takes many blocks if they are short, so that they begin at every bit of a byte, and lie both inside the chunk
+        and at its edges.
+        """
         shape = self.sizes.first
         blocks = min(
             self.sizes.budget or _TEST_BLOCKS, max(1, min(_TEST_BLOCKS, _LONGEST_TEST_BLOCK // 16 // shape.columns))
@@ -126,7 +144,10 @@ class CarrylessKernel(Kernel):
         return run
 
     def _equal_shares(self, source: Window, threads: int) -> list[list[Run]]:
-        """A share for each thread. The blocks at the chunk's edges are runs of their own, since they are copied."""
+        """Divides a chunk's blocks among the threads.
+
+        Blocks near the chunk's edges become runs of their own, because they must be copied into a padded buffer.
+        """
         columns, start = self._shape.columns, self._used
         count = (self._received - start) // columns
         count = count if self.sizes.budget is None else min(count, self.sizes.budget - self.blocks)
@@ -155,27 +176,31 @@ class CarrylessKernel(Kernel):
             yield share
 
     def _feed_back(self, source: Window, share: list[Run]) -> None:
-        """Only the few bits that are fed back must be made in order. They leave the seed's old part as it is."""
-        tails, spans, made = [], [], 0
+        """Works out the feedback bits of each block in `share`, and lengthens the seed with them.
+
+        Only these few bits depend on the block before. Once they are known, the rest of the products can be made in any
+        order and on any thread, since feedback leaves the seed's older bits unchanged.
+        """
+        feedback, spans, made = [], [], 0
         for run in share:
             rows, kept = run.shape.rows, run.job.output_bits
             last_rows = range(kept // 64 * 64, rows)
-            tails.append(Run(run.shape, Job.of(run.shape, last_rows), 1, run.start, made))
+            feedback.append(Run(run.shape, Job.of(run.shape, last_rows), 1, run.start, made))
             spans.append((last_rows.start, rows - kept))
             made += len(last_rows)
         octets = np.zeros(made // 8 + READ_MARGIN, np.uint8)
         length = self._table.lengthen(sum(fed for _, fed in spans))
-        with run_table(source, tails, octets, extras=spans) as arguments:
+        with run_table(source, feedback, octets, extras=spans) as arguments:
             self._program.call("feed_back", self._table.pairs.address, *arguments, length)
         bits = np.unpackbits(octets, bitorder="little")
-        self._seed += (bits[tail.output_end - fed :][:fed] for tail, (_, fed) in zip(tails, spans, strict=True))
+        self._seed += (bits[run.output_end - fed :][:fed] for run, (_, fed) in zip(feedback, spans, strict=True))
 
     def _multiply(self, source: Window, table: Pairs, runs: list[Run], output: np.ndarray) -> None:
         with run_table(source, runs, output, self._work_words) as arguments:
             self._program.call("runs", table.address, *arguments)
 
     def _product(self, source: Window, share: list[Run]) -> _Product:
-        # Each has a buffer of its own, since neighbours may share a byte.
+        # Each share has a buffer of its own, since two neighbouring shares may both write to one byte.
         buffer = np.empty(share[-1].output_end // 8 - share[0].output_start // 8 + READ_MARGIN, np.uint8)
         buffer[0] = 0
         task = partial(self._multiply, source, self._woven or self._table.lend(), share, buffer)
@@ -184,6 +209,7 @@ class CarrylessKernel(Kernel):
         return _Product(share, buffer, task)
 
     def _joined(self, products: list[_Product]) -> np.ndarray:
+        """Waits for the shares, and joins their output into whole bytes."""
         parts = []
         for share, buffer, complete in products:
             complete()
@@ -195,7 +221,7 @@ class CarrylessKernel(Kernel):
         return np.concatenate(parts) if parts[1:] else parts[0]
 
     def _check(self, source: Window, runs: list[Run], output: np.ndarray, blocks: range) -> None:
-        """At start-up every block; later one of a chunk, at a place that keeps changing."""
+        """Checks products against the golden model: every block at start-up, and later one block of a chunk."""
         if blocks.stop <= self._next_check:
             return
         count, thorough = len(blocks), self._testing or blocks.start == 0

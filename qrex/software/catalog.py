@@ -20,11 +20,11 @@ def _cores() -> int:
 
 @dataclass(frozen=True)
 class Machine:
-    """How to run. Without `instructions`, NumPy does the work."""
+    """The instruction set and the number of threads for an extraction. Without `instructions`, NumPy is used."""
 
     instructions: InstructionSet | None
     threads: int
-    #: Why there are none, unless that was asked for.
+    #: The reason that there is no instruction set. It is empty if the user asked for NumPy.
     lack: str = ""
 
     @classmethod

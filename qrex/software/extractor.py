@@ -14,9 +14,10 @@ from qrex.software.stages import PackedDecimator
 
 
 class PackedExtractor:
-    """Decimates, tests and hashes a stream, as a core does. The seed must have been checked.
+    """The software counterpart of a core, which decimates, tests and hashes a stream of packed bytes.
 
-    A chunk is hashed while it is inspected, and a block's output waits until the `inspection` has passed the block.
+    A chunk is hashed while it is being tested, and a block's output is held until the `Inspection` has passed that
+    block's input. The caller must have checked the seed.
     """
 
     def __init__(
@@ -41,12 +42,12 @@ class PackedExtractor:
         self._held, self._fed_bits, self._input_bits, self._made_bits = ByteQueue(), 0, 0, 0
         self._hashing: deque[Callable[[], Output]] = deque()
         self._ended = False
-        #: Hashed and passed so far.
+        #: The blocks that have been hashed and have passed so far.
         self.blocks = 0
 
     @property
     def output_bits(self) -> int:
-        """Returned so far."""
+        """The bits that have been returned so far."""
         return 8 * self._held.taken
 
     @property
@@ -69,17 +70,17 @@ class PackedExtractor:
 
     @property
     def holds_bits(self) -> bool:
-        """Whether later output depends on input that it has had."""
+        """Whether any input so far is still to affect later output."""
         return bool(self.dropped_input_bits or self.dropped_output_bits or self._decimator.waiting)
 
     @property
     def dropped_input_bits(self) -> int:
-        """Input that no block has used, beside what decimation skips."""
+        """The input bits that no block has used yet. Those that decimation skips are not counted."""
         return self._input_bits - self._sizes.input_bits(self.blocks)
 
     @property
     def dropped_output_bits(self) -> int:
-        """Output that has not been returned: short of a byte, or held for the start-up test."""
+        """The output bits not yet returned, because they do not fill a byte or wait for the start-up test."""
         return self._made_bits - self.output_bits
 
     def feed(self, data: bytes, bits: int | None = None) -> bytes:
@@ -96,7 +97,10 @@ class PackedExtractor:
         return b"" if self._ended else b"".join(self._take(b"", 0, last=True))
 
     def _take(self, data: bytes, length: int, *, last: bool, lag: int = 0) -> list[memoryview]:
-        """The kernel may go on with the latest `lag` chunks, whose output a later call returns."""
+        """Takes one chunk, and returns the output that may leave.
+
+        The kernel may still be working on the latest `lag` chunks afterwards. A later call returns their output.
+        """
         self._ended, self._fed_bits = last, self._fed_bits + length
         data, length = self._decimator.feed(data, length, last=last)
         self._input_bits += length

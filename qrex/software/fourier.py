@@ -16,7 +16,7 @@ from qrex.software.kernel import Kernel
 
 
 class FourierProduct:
-    """A strong gadget that keeps its seed's spectrum for as long as the seed stays the same."""
+    """The Toeplitz product of one block, by FFT. The seed's spectrum is kept for as long as the seed stays the same."""
 
     def __init__(self, *, modified: bool) -> None:
         self._modified = modified
@@ -48,7 +48,7 @@ def _padded(bits: Bits, length: int) -> NDArray[np.float64]:
 
 
 class FourierKernel(Kernel):
-    """The golden model's own loop, around a faster gadget."""
+    """The NumPy kernel for large and growing blocks: the golden model's loop, around a `FourierProduct`."""
 
     def __init__(self, sizes: Sizes, seed: Bits) -> None:
         super().__init__(sizes)

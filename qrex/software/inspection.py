@@ -1,4 +1,7 @@
-"""How much of a stream the tests and the guard vouch for. That depends on the stream alone, however it is cut."""
+"""The record of how much of a stream has passed the health tests and the guard.
+
+The answer depends only on the stream, and never on how it was cut into chunks.
+"""
 
 from qrex.design.design import Design
 from qrex.entropy.guard import Guard
@@ -11,9 +14,10 @@ from qrex.software.stages import Watch
 
 
 class Inspection:
-    """It takes the samples that decimation keeps. What comes after the `needed` bits are vouched for does not count.
+    """All checks on a stream of samples, after decimation: the design's own tests, and then the guard.
 
-    The guard sees only what the design's own tests have passed. Unless it `holds`, nothing waits for the guard.
+    The guard sees only what the design's tests have passed. Once `needed` bits have passed, a later failure is ignored,
+    since no output depends on it. If `holds` is false, output does not wait for the guard.
     """
 
     def __init__(
@@ -31,12 +35,12 @@ class Inspection:
             )
         self.holds = holds and bool(self._guard)
         self._unguarded, self._trusted = ByteQueue(), 0
-        #: How the data contradicts its min-entropy.
+        #: The guard's message, if the data contradicts its min-entropy.
         self.finding = ""
 
     @property
     def passed_bits(self) -> int:
-        """The input that no later verdict can condemn, once the start-up test has passed."""
+        """The input bits whose output may leave once the start-up test has passed. No later verdict can affect them."""
         waits = self._guard and self.holds and not self._guard.finished
         return min(self._trusted, 8 * self._guard.vouched) if self._guard and waits else self._trusted
 
@@ -60,7 +64,7 @@ class Inspection:
 
     @property
     def noise_powers(self) -> list[float]:
-        """Of each channel in the last stretch, in codes²."""
+        """Each channel's noise power in the last stretch, in codes²."""
         return self._watch.noise_powers if self._watch else []
 
     def feed(self, data: bytes, length: int, *, last: bool) -> None:

@@ -7,10 +7,12 @@ from functools import cache
 
 @dataclass(frozen=True)
 class InstructionSet:
+    """One kind of carry-less multiplication, and the processor features that it needs."""
+
     name: str
     #: Products of two words that one instruction makes.
     lanes: int
-    #: As LLVM names them.
+    #: The instruction and the features, as LLVM names them.
     intrinsic: str
     features: tuple[str, ...]
 
@@ -29,7 +31,7 @@ INSTRUCTION_SETS = {
         InstructionSet("pmull", 1, "llvm.aarch64.neon.pmull64", ("neon", "aes")),
     )
 }
-# No kernel needs these, and the loops around it are faster with them.
+# Features that no kernel needs, but which make the loops around it faster.
 _HELPFUL = ("ssse3", "sse4.2", "avx2", "bmi", "bmi2")
 KERNEL_NAMES = ("auto", *INSTRUCTION_SETS, "numpy")
 
@@ -40,7 +42,7 @@ def first_line(error: Exception) -> str:
 
 @cache
 def runnable() -> tuple[list[InstructionSet], str]:
-    """What this machine can run, and if that is nothing, why."""
+    """The instruction sets that this machine can run, widest first, and the reason if there are none."""
     try:
         from llvmlite import binding
 

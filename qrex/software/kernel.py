@@ -12,7 +12,7 @@ Output = bytes | np.ndarray
 
 
 class Kernel(ABC):
-    """Hashes a packed stream that comes in chunks of any size, up to the seed's budget."""
+    """A way to hash a packed stream in software. The stream comes in chunks of any size, up to the seed's budget."""
 
     def __init__(self, sizes: Sizes) -> None:
         self.sizes = sizes
@@ -22,12 +22,16 @@ class Kernel(ABC):
 
     @abstractmethod
     def feed(self, data: bytes, length: int) -> bytes:
-        """The whole output bytes that the first `length` bits of `data` complete. Only the last chunk may be cut."""
+        """Hashes the first `length` bits of `data`, and returns the whole output bytes that they complete.
+
+        Only a stream's last chunk may end inside a byte.
+        """
 
     def begin(self, data: bytes, length: int, *, at_once: int = 1) -> Callable[[], Output]:
-        """As `feed`, but the work may go on in other threads until the result is asked for, which must be in order.
+        """Like `feed`, but it returns a function that gives the output. The work may go on in other threads until then.
 
-        So many chunks are `at_once` under way, and share the threads.
+        Those functions must be called in order. `at_once` is the number of chunks that are under way and share the
+        threads.
         """
         output = self.feed(data, length)
         return lambda: output

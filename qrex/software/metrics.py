@@ -15,6 +15,8 @@ _INTERVAL_SECONDS = 2
 
 
 class Counts(NamedTuple):
+    """A snapshot of a running extraction."""
+
     input_bytes: int
     output_bytes: int
     blocks: int
@@ -48,7 +50,10 @@ def _text(counts: Counts, rate: float) -> str:
 
 @contextmanager
 def published(path: Path | None, count: Callable[[], Counts]) -> Iterator[None]:
-    """Replaces the file at the start, every few seconds, and at the end. Only a failure at the start is an error."""
+    """Keeps the metrics file at `path` up to date: at the start, every few seconds, and at the end.
+
+    A failure to write it is an error at the start, and only a warning later.
+    """
     if path is None:
         yield
         return

@@ -1,4 +1,4 @@
-"""Bytes that wait for a verdict."""
+"""A queue for bytes that wait for the verdict of a test."""
 
 from collections import deque
 
@@ -11,9 +11,11 @@ _LEAST_PIECE = 1 << 12
 
 
 class ByteQueue:
+    """A first-in, first-out queue of bytes. It keeps large chunks as they came, so that they are not copied."""
+
     def __init__(self) -> None:
         self._pieces: deque[Output] = deque()
-        #: Bytes taken so far: in all, and of the first piece.
+        #: The bytes that have been taken in all, and (`_used`) those taken from the first piece.
         self.taken = self._used = 0
 
     def add(self, data: Output) -> None:
@@ -23,7 +25,7 @@ class ByteQueue:
             self._pieces.append(data)
 
     def take_until(self, end: int) -> list[memoryview]:
-        """`end` counts from the first byte that was ever added."""
+        """Takes the bytes up to position `end`, which counts from the first byte that was ever added."""
         parts = []
         while self._pieces and self.taken < end:
             parts.append(np.frombuffer(self._pieces[0], np.uint8).data[self._used :][: end - self.taken])

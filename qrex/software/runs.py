@@ -16,7 +16,10 @@ from qrex.software.tiling import READ_MARGIN, Job
 
 @dataclass(frozen=True)
 class Run:
-    """Blocks of one shape in a row. Places are in bits from the start of the input, and of the output."""
+    """Consecutive blocks of one shape, which the native code hashes in one loop.
+
+    `start` and `output_start` count bits from the start of the whole input and of the whole output.
+    """
 
     shape: Shape
     job: Job
@@ -42,7 +45,10 @@ class Run:
 
 
 class Window:
-    """A chunk and what was left before it, joined only where a run needs that."""
+    """The input that the kernel can see: the newest chunk, and the bytes left over from earlier ones.
+
+    Most blocks are read in place. Only a run that spans both, or lies near an edge, is copied.
+    """
 
     def __init__(self, left: bytes, data: bytes, first_byte: int) -> None:
         self._left, self._data, self._first = left, data, first_byte
@@ -53,7 +59,7 @@ class Window:
         )
 
     def octets(self, start: int, end: int) -> bytes:
-        """Those that hold these bits."""
+        """The bytes that hold the bits from `start` to `end`."""
         low, high, split = start // 8 - self._first, ceil_div(end, 8) - self._first, len(self._left)
         return self._left[low:high] + self._data[max(0, low - split) : max(0, high - split)]
 
@@ -61,7 +67,10 @@ class Window:
         return unpack(self.octets(start, start + count))[start % 8 :][:count]
 
     def readable(self, start: int, end: int) -> tuple[object, int]:
-        """What must be kept alive, and the address of the byte that holds bit `start`."""
+        """The address of the byte that holds bit `start`, with a margin around the run, and the object that owns it.
+
+        The object comes first. The caller must keep it alive while native code reads the address.
+        """
         if self.inside.start <= start and end <= self.inside.stop:
             return self._data, self._address + start // 8 - self._first - len(self._left)
         padded = np.frombuffer(b"".join((bytes(READ_MARGIN), self.octets(start, end), bytes(READ_MARGIN))), np.uint8)
@@ -72,7 +81,10 @@ class Window:
 def run_table(
     source: Window, runs: list[Run], output: np.ndarray, work_words: int = 0, extras: Sequence[tuple[int, ...]] = ()
 ) -> Iterator[tuple[int, int, int]]:
-    """The kernel's `work`, `table` and `end`. `output` begins with the byte that holds the first run's first bit."""
+    """Describes `runs` to the native code, as its arguments `work`, `table` and `end`.
+
+    `output` begins with the byte that will hold the first run's first bit.
+    """
     work = aligned_words(work_words or max(run.job.work_words for run in runs))
     origin = output.ctypes.data - runs[0].output_start // 8
     inputs, words = [source.readable(run.start, run.end) for run in runs], array("q")
@@ -84,6 +96,7 @@ def run_table(
 
 
 def block_of(runs: list[Run], index: int) -> Run:
+    """The block at `index` among all blocks of `runs`, as a run of its own."""
     for run in runs:
         if index < run.count:
             break

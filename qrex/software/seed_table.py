@@ -10,8 +10,10 @@ from qrex.software.memory import aligned_words
 
 
 class Pairs(NamedTuple):
+    """An array of the seed's words that the native code reads, with a margin of zeros in front."""
+
     memory: np.ndarray
-    #: The pairs that stand before that of R[0].
+    #: The number of pairs in front of the one for R[0].
     margin: int
 
     @property
@@ -20,6 +22,11 @@ class Pairs(NamedTuple):
 
 
 class SeedTable:
+    """The reversed seed R of `tiling.py`, stored as pairs of words (R[q], R[q − 1]).
+
+    One vector load then gives the seed words for two neighbouring words of the block.
+    """
+
     def __init__(self, seed: Bits) -> None:
         self._length, self._lent = 1 + len(seed), False
         reverse = np.zeros(64 * ceil_div(self._length, 64), np.uint8)
@@ -28,15 +35,15 @@ class SeedTable:
         self._move(words, len(words))
 
     def lend(self) -> Pairs:
-        """The table, for another thread to read. From now on a longer seed goes into a copy.
+        """Returns the table for another thread to read. After this, `lengthen` works on a copy.
 
-        A split reads some words twice, so even the bits beyond the seed's end must not change in between.
+        A split reads some words twice, so even the bits beyond the seed's end must not change between the two reads.
         """
         self._lent = True
         return self.pairs
 
     def lengthen(self, bits: int) -> int:
-        """R gains so many zeros, for the kernel to fill. Returns where they begin. `pairs` may change."""
+        """Appends `bits` zeros to R, for the kernel to fill, and returns the index of the first. `pairs` may move."""
         start, self._length = self._length, self._length + bits
         end = ceil_div(self._length, 64)
         if self._lent or end + 1 >= self._capacity:

@@ -8,7 +8,11 @@ from qrex.model.sizing import Shape
 
 
 def agrees(shape: Shape, block: Bits, seed: Bits, product: Bits, *, cells: int, block_number: int) -> bool:
-    """Compares as many rows as fit in `cells`, other ones for each `block_number`, and the sum of all rows."""
+    """Whether `product` is right, as far as a check of about `cells` matrix cells can tell.
+
+    It recomputes a band of rows, which moves with `block_number`. It also checks the parity of all rows together, which
+    takes only linear time and shows any single wrong bit.
+    """
     head, rows = block[: shape.toeplitz_columns], shape.rows
     if shape.modified:
         product = product ^ block[len(head) :]

@@ -1,4 +1,7 @@
-"""What the packed stream goes through before it is hashed. Only a stream's last chunk may end inside a byte."""
+"""The stages in front of the software's hash: decimation, and the design's own tests.
+
+Only a stream's last chunk may end inside a byte.
+"""
 
 from qrex.design.design import Design
 from qrex.design.health import health_tests, noise_rule
@@ -14,6 +17,8 @@ _PIECE_BYTES = 1 << 22
 
 
 class PackedDecimator:
+    """A decimator for packed bytes, which keeps every Kth frame."""
+
     def __init__(self, layout: BusLayout, loops: SampleLoops) -> None:
         self._layout, self._loops = layout, loops
         self._seen = 0
@@ -21,13 +26,14 @@ class PackedDecimator:
 
     @property
     def waiting(self) -> bool:
-        """Whether kept bits are short of a byte."""
+        """Whether some kept bits are waiting because they do not fill a byte."""
         return bool(len(self._packer.pending))
 
     def feed(self, data: bytes, length: int, *, last: bool) -> tuple[bytes, int]:
         if self._layout.decimation == 1:
             return data, length
-        # Eight kept frames begin and end on a byte, before and after. Whole such groups go sample by sample.
+        # A group of 8·K frames is whole bytes, and so are the eight frames that are kept of it. Whole groups take the
+        # fast path through samples, and the bytes around them go bit by bit.
         group = self._layout.frame_bits * self._layout.decimation
         start = min(-(self._seen // 8) % group, length // 8)
         end = start + (length // 8 - start) // group * group
@@ -45,7 +51,7 @@ class PackedDecimator:
 
 
 class Watch:
-    """The health tests and the noise monitor, and how much of the input they vouch for."""
+    """The design's own tests in software: the health tests and the noise monitor."""
 
     def __init__(self, design: Design, loops: SampleLoops) -> None:
         self._bits, self._channels = design.sample_bits, design.channels
@@ -60,7 +66,9 @@ class Watch:
 
     @property
     def alarm(self) -> Alarm | None:
-        """The monitor sees nothing from a health alarm on, so its own comes first."""
+        """The first test that tripped. The noise monitor sees no sample after a health alarm, so its alarm is the
+        earlier.
+        """
         return (self._noise and self._noise.alarm) or (self._health and self._health.alarm) or None
 
     @property
@@ -77,7 +85,8 @@ class Watch:
 
     @property
     def trusted_bits(self) -> int:
-        # A part of a sample has met no test, and may yet trip one.
+        """The input bits that have passed all tests so far."""
+        # The bits of an incomplete sample have not been tested, and may yet trip a test.
         trusted = self._health.trusted_bits if self._health and (self.alarm or not self._ended) else self._seen
         noise = self._noise
         if noise and (noise.alarm or not noise.passed or not self._ended):

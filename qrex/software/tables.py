@@ -1,4 +1,8 @@
-"""Algorithm 1 at speed, for small blocks: each input byte indexes a table of its share of the product."""
+"""The NumPy kernel for small, equal blocks.
+
+Each byte of a block indexes a table of 256 entries, which holds the XOR of the matrix's columns for that byte's set
+bits. A block's product is the XOR of one entry from each table.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,9 +19,9 @@ from qrex.software.memory import aligned_words
 MAX_TABLE_BYTES = 48 << 20
 # The running sum and one table's share should both stay in the processor's cache.
 _BATCH_BYTES = 256 << 10
-# NumPy lets go of Python's lock within each step. More threads than this only queue for it between steps.
+# NumPy releases the GIL only within each operation, so more threads than this would just wait for it.
 _MOST_THREADS = 2
-# Indices are widened several columns at a time, so that the lock changes hands less often.
+# The bytes are cast to indices several columns at a time, so that the GIL changes hands less often.
 _CAST_COLUMNS = 4
 
 
@@ -28,7 +32,10 @@ def _row_words(shape: Shape) -> int:
 
 
 class TableProduct:
-    """Hashes blocks eight at a time: eight blocks are `columns` whole bytes in and `rows` whole bytes out."""
+    """The tables for one seed, and the product through them.
+
+    It hashes eight blocks at a time, since eight blocks are `columns` whole bytes in and `rows` whole bytes out.
+    """
 
     def __init__(self, shape: Shape, seed: Bits, threads: int) -> None:
         self.shape, self._threads = shape, min(threads, _MOST_THREADS)
@@ -65,7 +72,7 @@ class TableProduct:
         self._pack(total, out)
 
     def _byte_aligned(self, octets: Bits) -> Bits:
-        """Each block from a byte boundary. The bits past a block's end meet columns of zeros."""
+        """The blocks, each shifted to begin on a byte. Bits past a block's end meet columns of zeros."""
         size = len(self.tables)
         if self.shape.columns % 8 == 0:
             return octets.reshape(-1, size)
@@ -99,10 +106,13 @@ class TableProduct:
 
 
 class TableKernel(Kernel):
+    """The kernel around `TableProduct`, which buffers the input into groups of eight blocks."""
+
     def __init__(self, sizes: Sizes, seed: Bits, threads: int) -> None:
         super().__init__(sizes)
         self._tables = TableProduct(sizes.first, seed, threads)
-        # Input waits here until eight blocks are whole; `_peeked` of them were output early.
+        # Input waits here until eight blocks are whole. The first `_peeked` of them have been output already, since a
+        # caller must not have to wait for the other blocks.
         self._waiting = b""
         self._peeked = 0
 

@@ -1,4 +1,4 @@
-"""Work in other threads, which goes on after a fork."""
+"""Thread pools and read-ahead that keep working in a forked child process."""
 
 import os
 from collections import deque
@@ -18,7 +18,7 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 
 def shared_pool(workers: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked child has none of its parent's threads."""
+    """The pool of this process. A forked child gets a new one, since it has none of its parent's threads."""
     return _pool(os.getpid(), workers)
 
 
@@ -26,9 +26,10 @@ def shared_pool(workers: int) -> ThreadPoolExecutor:
 def read_ahead(
     items: Iterator[Item], abandon: Callable[[], None], *, depth: int, pause: Item | None
 ) -> Iterator[Iterator[Item]]:
-    """Up to `depth` items are made in another thread while earlier ones are in use. `abandon` ends any wait for one.
+    """An iterator over `items` that makes up to `depth` of them in another thread, while earlier ones are in use.
 
-    If an item is slow to come, `pause` comes before it.
+    If an item is slow to come, `pause` is yielded before it. `abandon` is called at the end, and must interrupt any
+    wait for an item.
     """
     with ThreadPoolExecutor(1) as pool:
 

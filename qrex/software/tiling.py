@@ -1,9 +1,17 @@
-"""How a block's product is cut up, in words of 64 bits.
+"""The plan of the native kernel for long blocks: how a product is cut into tiles of 64-bit words.
 
-Let R be the seed reversed and moved up a bit, and X the block, moved up to end with its last word. Then the
-product T·x is the part of R·X that begins where X ends. Word by word that is a Toeplitz matrix again, of 128-bit
-sums P[k] = Σ R[N − 1 + k − j]·X[j], and word k of the product is P[k]'s high half and P[k + 1]'s low half.
-Square tiles of that matrix take two-way splits, as a lane does.
+Read bit strings as polynomials over GF(2). Let R be the seed, reversed and shifted up by one bit. Let X be the block,
+shifted up so that it ends at the end of its last word, word N − 1. The Toeplitz product is then the part of R·X that
+begins at word N.
+
+A carry-less multiplication of two words gives 128 bits. So define the sums P[k] = Σ R[N − 1 + k − j]·X[j]. Word k of
+the product is the high half of P[k] XOR the low half of P[k + 1]. For a block of two words:
+
+    P[0] = R[1]·X[0] + R[0]·X[1]
+    P[1] = R[2]·X[0] + R[1]·X[1]      word 0 of the product = high(P[0]) + low(P[1])
+
+The sums are a Toeplitz product again, of words and not bits. Square tiles of it are halved by two-way splits, each of
+which needs three products of four.
 """
 
 from functools import lru_cache
@@ -22,7 +30,11 @@ _SPLIT_COST = 5
 
 
 class Tiling(NamedTuple):
-    """The first `plain_rows` sums are multiplied out. Tiles of `tile` words, split down to `leaf`, make the rest."""
+    """The division of a product into tiles. `rows` and `columns` are its size in words, with padding.
+
+    The first `plain_rows` sums are multiplied out directly. The rest are made of square tiles of `tile` words, each
+    split down to products of `leaf` words.
+    """
 
     plain_rows: int
     rows: int
@@ -33,7 +45,7 @@ class Tiling(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _tiling(sums: int, input_words: int) -> Tiling:
-    """For a multiple of `GRAIN` sums and an even count of words, so that growing blocks share a tiling."""
+    """The cheapest tiling. The caller rounds both sizes up, so that growing blocks can share a cached result."""
     plain = Tiling(sums, sums, input_words)
     choices = [(plain.rows * plain.columns, plain)]
     shorter = min(sums - GRAIN, input_words)
@@ -50,10 +62,11 @@ def _tiling(sums: int, input_words: int) -> Tiling:
 
 
 class Job(NamedTuple):
-    """Blocks of one shape, as the kernel is told of them."""
+    """The sizes of one shape of block, as the integers that the native code takes."""
 
     block_bits: int
-    #: The columns that are multiplied, and where the bits begin that are added instead; 0 if none are.
+    #: The number of columns that are multiplied, and the place in the block where the modified gadget's tail begins, or
+    #: 0.
     head_bits: int
     tail_at: int
     output_bits: int
@@ -65,12 +78,14 @@ class Job(NamedTuple):
 
     @classmethod
     def of(cls, shape: Shape, rows: range) -> "Job":
-        """`rows` of the product, of which the first begins a word."""
+        """The job for some `rows` of the product. The first of them must be a multiple of 64."""
         head = shape.toeplitz_columns
         tiling = _tiling(GRAIN * ceil_div(len(rows) + 64, 64 * GRAIN), 2 * ceil_div(head, 128))
         return cls(shape.columns, head, (head + rows.start) * shape.modified, len(rows), *tiling)
 
     @property
     def work_words(self) -> int:
-        """For the block, its sums, one tile's sums, and the 4 words that the splits need for each of a tile's."""
+        """The working memory: the block, its sums, one tile's sums, and four words for each word of a tile for the
+        splits.
+        """
         return self.columns + 2 * self.rows + 6 * self.tile + 16 * GRAIN

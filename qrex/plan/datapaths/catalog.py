@@ -1,4 +1,7 @@
-"""The choice of a datapath. A new one is a file here with an entry below, and its engine in `hdl/datapaths/`."""
+"""The choice of a datapath for a design.
+
+A new datapath needs a plan in this folder, an entry in `DATAPATHS`, and its hardware in `hdl/datapaths/`.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -17,7 +20,8 @@ from qrex.plan.datapaths.parallel import Parallel, plain_arrays
 from qrex.plan.datapaths.ring import Ring
 from qrex.plan.released import released_core
 
-#: Of those that serve a design, engine auto takes the smallest, and any other engine the first.
+#: If several serve a design, --engine auto takes the one that `released.py` finds smallest. Any other engine takes the
+#: first.
 DATAPATHS: tuple[type[Architecture], ...] = (Growing, Folded, Ring, Parallel)
 
 
@@ -44,7 +48,7 @@ def _chosen(design: Design) -> Architecture:
 
 @lru_cache(maxsize=64)
 def architecture_of(design: Design) -> Architecture:
-    """Raises `QrexError` for a design that no hardware serves."""
+    """The plan of the core for `design`. Raises `QrexError` if no hardware serves it."""
     architecture = _chosen(design)
     check_interfaces(architecture)
     return architecture

@@ -9,12 +9,12 @@ from qrex.plan.parts import GearboxPlan, PackerPlan, area_of, gearbox_between, l
 
 
 class EqualBlocks(Architecture):
-    """A beat is one block for each lane."""
+    """The base class of the plans for Algorithm 1, in which a beat is one block for each lane."""
 
     @property
     @abstractmethod
     def multiplier_latency(self) -> int:
-        """From a beat's last slice to its product."""
+        """The clocks from a beat's last slice to its product."""
 
     @property
     def beat_bits(self) -> int:

@@ -11,6 +11,8 @@ _MOST_LUTRAM_SLICES = 128
 
 
 class Folded(EqualBlocks):
+    """The plan of the folded datapath: one array lane, as tall as the matrix and as wide as a slice."""
+
     datapath = "folded"
 
     @classmethod
@@ -35,7 +37,9 @@ class Folded(EqualBlocks):
 
     @property
     def buffer_depth(self) -> int:
-        """Two banks: a block is multiplied from one while the next arrives in the other."""
+        """The block buffer's depth. It has two halves: a block is multiplied from one while the next arrives in the
+        other.
+        """
         return 2 << (self.slices - 1).bit_length()
 
     @property
@@ -44,7 +48,7 @@ class Folded(EqualBlocks):
 
     @property
     def fetch_clocks(self) -> int:
-        """From a slice's index to its window on the seed."""
+        """The clocks from a slice's index to the window of the seed for that slice."""
         return shift_latency(self.slices) + 1
 
     @property

@@ -18,12 +18,15 @@ from qrex.plan.parts import (
     window_area,
 )
 
-# What the state machine takes for itself between two blocks.
+# The clocks that the state machine itself spends between two blocks.
 _STATE_CLOCKS = 7
 
 
 class Growing(Architecture):
-    """The lane pauses after each block, so the FIFO stands in front of it, and a beat is one input word."""
+    """The plan of the datapath for Algorithm 2.
+
+    Its lane pauses after each block, so the FIFO stands in front of the lane, and a beat is one input word.
+    """
 
     datapath = "growing"
 
@@ -54,7 +57,7 @@ class Growing(Architecture):
 
     @property
     def blocks(self) -> int:
-        """In a seed's life."""
+        """The blocks in a seed's life."""
         assert self.design.sizes.budget is not None
         return self.design.sizes.budget
 
@@ -80,12 +83,12 @@ class Growing(Architecture):
 
     @property
     def gearbox(self) -> GearboxPlan | None:
-        """From input words to slices."""
+        """The gearbox from input words to slices, if their widths differ."""
         return gearbox_between(self.word_bits, self.slice_width, self.family)
 
     @property
     def output(self) -> PackedOutputPlan:
-        """From the pieces in which a product is read out, to output words."""
+        """The packer that makes output words of the pieces in which a product is read out."""
         return PackedOutputPlan(
             in_width=min(self.out_width, max(32, self.slice_width)),
             out_width=self.out_width,
@@ -96,7 +99,7 @@ class Growing(Architecture):
 
     @property
     def workload(self) -> tuple[int, int, int]:
-        """A seed's whole life."""
+        """The bits in, bits out and clocks of a seed's whole life, since each block has other sizes."""
         sizes, piece = self.design.sizes, self.output.in_width
         outputs = [sizes.output_bits(block) for block in range(self.blocks)]
         fed_back = sizes.shape(self.blocks).seed_bits - sizes.first.seed_bits
@@ -106,7 +109,7 @@ class Growing(Architecture):
 
     @property
     def backlog_bits(self) -> int:
-        """No block gives more bits than it takes."""
+        """A bound that counts waiting input as output, since no block gives more bits than it takes."""
         geared = (self.gearbox.output.fifo.depth + 1) * self.slice_width if self.gearbox else 0
         waiting = self.fifo.depth * self.word_bits + geared + self.design.sizes.shape(self.blocks).columns
         return waiting + (self.output.fifo.depth + 1) * self.out_width

@@ -17,6 +17,8 @@ from qrex.plan.released import plain_leaf
 
 
 class Parallel(EqualBlocks):
+    """The plan of the parallel datapath."""
+
     datapath = "parallel"
 
     @classmethod
@@ -93,7 +95,10 @@ def _parallel(design: Design, lanes: int) -> Parallel:
 
 
 def _best_mix(design: Design, lanes: int, plans: list[LanePlan], rest: Area) -> dict[str, int]:
-    """The mix that leaves the fullest resource emptiest, with array lanes only where tables run out."""
+    """The number of lanes of each kind.
+
+    It takes as few array lanes as will fit, and among those mixes the one that leaves the fullest resource emptiest.
+    """
     lutram, bram = np.mgrid[: lanes + 1, : lanes + 1]
     counts = (lutram, bram, lanes - lutram - bram)
     loads = []

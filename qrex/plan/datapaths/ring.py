@@ -1,4 +1,4 @@
-"""The ring datapath, for a bus narrower than a block: the seed stands in tables, and the sums turn past it."""
+"""The ring datapath, for a bus narrower than a block. The seed stays in tables, and the sums rotate past them."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,14 +16,14 @@ from qrex.plan.splits import xor_rounds
 
 #: The gate cannot keep beats a shorter time apart than this.
 _LEAST_REST = 4
-# Two clocks may each be a little off, and a word's way between them varies by a few clocks.
+# Each of two clocks may be a little off its frequency, and a word's time in the crossing varies by a few clocks.
 _TOLERANCE, _JITTER = Fraction(999, 1000), 3
-# With fewer pieces than this, a FIFO as wide as the product is as small.
+# A product of fewer pieces than this goes into a FIFO of its full width, which is then no larger than a store.
 _LEAST_STORED_PIECES = 3
 
 
 def _clocks_a_block(design: Design, word: int) -> int:
-    """The least that the source leaves between two blocks."""
+    """The fewest clocks between two blocks from this source. The ring may take as long for each block."""
     words = design.columns // word
     clocks = words * (word * design.layout.decimation // (design.layout.bus_bits or word))
     if design.source_mhz < design.clock_mhz:
@@ -36,6 +36,8 @@ def _clocks_a_block(design: Design, word: int) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Ring(EqualBlocks):
+    """The plan of the ring datapath. `ring` is the plan of its multiplier."""
+
     datapath = "ring"
 
     ring: RingPlan
@@ -81,7 +83,9 @@ class Ring(EqualBlocks):
 
     @property
     def stores_pieces(self) -> bool:
-        """Whether a product is cut into output words before it waits, which must be done before the next is due."""
+        """Whether a `Store` replaces the FIFO. It must be able to write a product's pieces before the next product is
+        due.
+        """
         return _LEAST_STORED_PIECES <= self._pieces <= _clocks_a_block(self.design, self.word_bits)
 
     @property
@@ -95,7 +99,7 @@ class Ring(EqualBlocks):
 
     @property
     def multiplier_latency(self) -> int:
-        """A store is told a clock ahead of the product."""
+        """The clocks from a block's last slice to `valid`. A store needs `valid` one clock before the product."""
         return self.ring.latency - self.stores_pieces
 
     @property
@@ -105,7 +109,7 @@ class Ring(EqualBlocks):
 
     @property
     def fifo_distance(self) -> int:
-        """A store is placed among the sums, which may be half a chip from the input."""
+        """One more register if there is a store, which is placed among the sums and may be far from the input."""
         return int(self.stores_pieces)
 
     @property

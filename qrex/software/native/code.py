@@ -20,7 +20,7 @@ def _operator(instruction: str) -> Callable[["Value", Operand], "Value"]:
 
 
 class Value:
-    """A word, or a vector. An address is a word too."""
+    """An LLVM value with Python's operators: a 64-bit word or a vector. Addresses are plain words too."""
 
     def __init__(self, code: "Code", value: ir.Value) -> None:
         self.code, self.ir = code, value
@@ -42,7 +42,7 @@ class Value:
     signed_down = _operator("ashr")
 
     def compared(self, relation: str, other: Operand) -> "Value":
-        """As signed numbers."""
+        """A signed comparison. `relation` is a string such as "<"."""
         return Value(self.code, self.code.builder.icmp_signed(relation, self.ir, self.like(other)))
 
     def compared_unsigned(self, relation: str, other: Operand) -> "Value":
@@ -55,7 +55,7 @@ class Value:
         return Value(self.code, self.code.builder.select(condition.ir, self.ir, self.like(otherwise)))
 
     def shuffled(self, order: Sequence[int], other: "Value | None" = None) -> "Value":
-        """The elements of `other` count on from this vector's."""
+        """A vector of the elements at the indices in `order`. Those of `other` are numbered after this vector's."""
         mask = ir.VectorType(ir.IntType(32), len(order))(list(order))
         return Value(self.code, self.code.builder.shuffle_vector(self.ir, (other or self).ir, mask))
 
@@ -77,13 +77,15 @@ class Value:
 
 
 def joined(pairs: list[Value]) -> Value:
-    """Vectors of two words, end to end."""
+    """The concatenation of vectors of two words each."""
     if len(pairs) == 1:
         return pairs[0]
     return joined(pairs[: len(pairs) // 2]).shuffled(range(2 * len(pairs)), joined(pairs[len(pairs) // 2 :]))
 
 
 class Variable:
+    """A value that can be assigned to, as a loop needs. It is a stack slot, which LLVM then moves into a register."""
+
     def __init__(self, first: Value) -> None:
         self._code = first.code
         with self._code.builder.goto_entry_block():
@@ -98,7 +100,7 @@ class Variable:
 
 
 class Code:
-    """One function from words to a word. Its `arguments` are those words."""
+    """A function under construction, which takes `count` words and returns one. `arguments` are their `Value`s."""
 
     def __init__(self, module: ir.Module, name: str, count: int, *, inline: bool = False) -> None:
         self.function = ir.Function(module, ir.FunctionType(WORD, [WORD] * count), name)
@@ -174,17 +176,17 @@ class Program:
         binding.initialize_native_asmprinter()
         target = binding.Target.from_triple(binding.get_process_triple())
         machine = target.create_target_machine(features=",".join(f"+{name}" for name in features), opt=2, jit=True)
-        self._recipe, self._datapath = recipe, binding.create_mcjit_compiler(optimised(module, machine), machine)
-        self._datapath.finalize_object()
+        self._recipe, self._engine = recipe, binding.create_mcjit_compiler(optimised(module, machine), machine)
+        self._engine.finalize_object()
         self._functions = {
             function.name: ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(function.args))(address)
             for function in module.functions
-            if function.blocks and (address := self._datapath.get_function_address(function.name))
+            if function.blocks and (address := self._engine.get_function_address(function.name))
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._recipe
 
     def call(self, name: str, *arguments: int) -> int:
-        """It runs without Python's lock."""
+        """Calls a compiled function. The GIL is released while it runs."""
         return self._functions[name](*arguments)

@@ -1,7 +1,7 @@
-"""The kernel for long blocks, and for growing ones. `qrex/software/tiling.py` has its algebra.
+"""The machine code for long blocks and for growing ones. `qrex/software/tiling.py` has its algebra.
 
-The seed is a table of pairs (R[q], R[q − 1]), so that a vector of them meets two words of the block at once.
-An address in it stands for a Toeplitz matrix: that of the entry on its diagonal.
+The seed is a table of pairs (R[q], R[q − 1]), so that one vector of them meets two words of the block at once. A
+Toeplitz matrix is passed as a single address in that table: the address of the entry on its main diagonal.
 """
 
 from functools import lru_cache
@@ -18,7 +18,7 @@ RUN_WORDS = len(_RUN)
 
 
 def products(instructions: InstructionSet, pairs: Value, x: Value) -> Value:
-    """In each lane, the low words' product plus the high words'."""
+    """For each 128-bit lane: the carry-less product of the two low words, XOR that of the two high words."""
     code, name, vector = x.code, instructions.intrinsic, x.ir.type
     if instructions.is_arm:
         halves = (
@@ -32,6 +32,8 @@ def products(instructions: InstructionSet, pairs: Value, x: Value) -> Value:
 
 
 class _Builder:
+    """The builder of the kernel's LLVM module. Its methods emit code, and run nothing."""
+
     def __init__(self, instructions: InstructionSet) -> None:
         self.module, self._instructions = ir.Module(), instructions
         self._lanes, self._vector = instructions.lanes, words(2 * instructions.lanes)
@@ -39,12 +41,16 @@ class _Builder:
         self._split = self._split_product()
 
     def _add(self, code: Code, target: Value, left: Value, right: Value, size: Value) -> None:
-        """Of `size` bytes, rounded up to whole vectors. Even where products are narrow, additions need not be."""
+        """Emits `target` = `left` XOR `right` over `size` bytes, rounded up to whole vectors.
+
+        The vectors are at least 256 bits wide, even on a processor that multiplies only 128 bits at a time.
+        """
         vector = words(2 * max(2, self._lanes))
         with code.loop(0, size, 8 * vector.count) as at:
             (target + at).store((left + at).load(vector) ^ (right + at).load(vector))
 
     def _plain_product(self) -> Code:
+        """Emits the function that multiplies with no splits, `GRAIN` sums at a time."""
         code = Code(self.module, "plain", 5, inline=True)
         seed, x, sums, rows, columns = code.arguments
         starts = range(0, GRAIN, self._lanes)
@@ -60,7 +66,11 @@ class _Builder:
         return code.finish()
 
     def _split_product(self) -> Code:
-        """[A B; C A]·(u, v) = (A(u + v) + (A + B)v, A(u + v) + (A + C)u)."""
+        """Emits the recursive function for a square tile, which needs three products of half the size.
+
+        A Toeplitz matrix has the blocks [A B; C A], so its product with (u, v) is (A(u + v) + (A + B)v, A(u + v) + (A +
+        C)u).
+        """
         code = Code(self.module, "split", 6)
         seed, x, sums, size, leaf, work = code.arguments
         with code.only_if(size.compared("<=", leaf)):
@@ -68,7 +78,7 @@ class _Builder:
             code.finish()
         half = size >> 1
         span = half * _PAIR
-        # Two halves of pairs; later, a half of sums and a half of the block.
+        # The start of `work` first holds the sum of two parts of the seed. Later it holds the shared product and u + v.
         rest = work + span * 2
         self._add(code, work, seed - span, seed - span * 2, span * 2)
         code.call(code, work + span, x + half * 8, sums, half, leaf, rest)
@@ -81,7 +91,9 @@ class _Builder:
         return code.finish()
 
     def runs(self, job: Job | None) -> Code:
-        """Many in one call, since each return to Python waits for its lock."""
+        """Emits the entry point, which hashes a whole table of runs. One call is enough, so the GIL is retaken only
+        once.
+        """
         blocks, code = self.blocks(job), Code(self.module, "runs", 4)
         seed, work, table, end = code.arguments
         with code.loop(table, end, 8 * RUN_WORDS) as run:
@@ -89,6 +101,9 @@ class _Builder:
         return code.finish()
 
     def feed_back(self, runs: Code) -> None:
+        """Emits the entry point that works out Algorithm 2's feedback bits, block by block, and appends them to the
+        seed.
+        """
         code = Code(self.module, "feed_back", 5)
         seed, work, table, end, first_length = code.arguments
         length, size = Variable(first_length), 8 * RUN_WORDS
@@ -108,7 +123,9 @@ class _Builder:
         code.finish()
 
     def blocks(self, job: Job | None) -> Code:
-        """A `job` stands in for the run's own as constants, and the code is tighter."""
+        """Emits the loop over the blocks of one run. If `job` is given, its sizes become constants, and the code is
+        faster.
+        """
         code = Code(self.module, "blocks", 2 + RUN_WORDS, inline=True)
         seed, work, source, first_bit, count, target, first_out, _, *given = code.arguments
         values = dict(zip(Job._fields, map(code.word, job) if job else given, strict=True))
@@ -125,7 +142,7 @@ class _Builder:
         return code.finish()
 
     def _fetch(self, code: Code, source: Value, start: Value, x: Value, bits: Value, columns: Value) -> None:
-        """The block's multiplied columns, which end with a whole word and have zeros on both sides."""
+        """Emits the copy of a block's multiplied columns to `x`. They end with a word, and have zeros around them."""
         used = (bits + 63) >> 6
         padding = used * 64 - bits
         origin, shift = source + ((start - padding + 64) >> 3) - 8, (start - padding) & 7
@@ -152,7 +169,9 @@ class _Builder:
     def _emit(
         self, code: Code, sums: Value, source: Value, tail: Value, target: Value, start: Value, values: dict[str, Value]
     ) -> None:
-        """Appends the product at bit `start`. What it writes beyond the product's end means nothing."""
+        """Emits the code that appends the product at bit `start`. It may overwrite a few bytes beyond the product's
+        end.
+        """
         place, shift = target + (start >> 3), start & 7
         carried = Variable(place.load(ir.IntType(8)).converted("zext", WORD) & (code.word(1) << shift) - 1)
         with code.loop(0, (values["output_bits"] + 63) >> 6) as at:
@@ -165,7 +184,7 @@ class _Builder:
 
 
 def unaligned(address: Value, shift: Value, kind: ir.Type) -> Value:
-    """Words that begin `shift` bits into a byte."""
+    """Loads words that begin `shift` bits into the byte at `address`."""
     return address.load(kind) >> shift | (address + 1).load(kind) << (address.code.word(8) - shift)
 
 
@@ -179,11 +198,13 @@ def kernel_module(instructions: InstructionSet, job: Job | None) -> ir.Module:
 
 @lru_cache(maxsize=16)
 def compiled(instructions: InstructionSet, job: Job | None) -> Program:
-    """It has runs(seed, work, table, end), where the table has the words of `_RUN` for each run.
+    """The compiled kernel, for one `job` or, if that is `None`, for blocks of any shape.
 
-    That reads up to `READ_MARGIN` bytes to either side of its blocks, and writes as many beyond their products.
+    Its function runs(seed, work, table, end) hashes the runs in a table, which has the words of `_RUN` for each. It
+    reads up to `READ_MARGIN` bytes on either side of the blocks, and may write as many beyond the products.
 
-    Without a job it also has feed_back(seed, work, table, end, length), where each run is one block and two more
-    words: the row at which its product begins, and how many of its last bits then join R, which has `length` bits.
+    Without a job it also has feed_back(seed, work, table, end, length). There each run is one block, followed by two
+    more words: the row at which its product begins, and the number of its last bits that are appended to R. `length` is
+    the number of bits in R before the call.
     """
     return Program(kernel_module(instructions, job), instructions.features, (compiled, (instructions, job)))

@@ -20,7 +20,10 @@ _WORDS_A_STEP, _FORESIGHT_BYTES = 16, 2048
 
 
 def _pack(module: ir.Module, bits: int) -> None:
-    """Squeezes the padding out of each pair of 16-bit words, then each four, then each eight."""
+    """Emits pack(source, groups, target), which packs 16-bit words into samples of `bits` bits.
+
+    It removes the padding in three steps: within each pair of words, then each four, then each eight.
+    """
     code = Code(module, "pack", 3)
     source, groups, target = code.arguments
     with code.loop(0, groups, _GROUPS_A_STEP) as at:
@@ -36,6 +39,7 @@ def _pack(module: ir.Module, bits: int) -> None:
 
 
 def _unpack(module: ir.Module, bits: int) -> None:
+    """Emits unpack(source, groups, target), which reverses the steps of `_pack`."""
     code = Code(module, "unpack", 3)
     source, groups, target = code.arguments
     one, two = ((1 << bits) - 1) * (1 + 2**32), (1 << 2 * bits) - 1
@@ -54,6 +58,7 @@ def _alternating(even: Value, odd: Value) -> Value:
 
 
 def _find(module: ir.Module) -> None:
+    """Emits the native form of `SampleLoops.find`, which compares 64 bytes at a time."""
     code = Code(module, "find", 6)
     source, size, octet, mixer, limit, target = code.arguments
     found, octets = Variable(code.word(0)), ir.VectorType(ir.IntType(8), 64)
@@ -69,7 +74,8 @@ def _find(module: ir.Module) -> None:
             found.set(found.get() + (picked & left.get().compared("!=", 0)).converted("zext", WORD))
             left.set(left.get() & left.get() - 1)
 
-        # The first is taken whether there is one or not, which spares a branch that could not be predicted.
+        # The first match is stored even if there is none, and then not counted. That avoids a branch which the
+        # processor could not predict.
         take_lowest()
         with code.loop_while(lambda: left.get().compared("!=", 0)):
             take_lowest()
@@ -77,6 +83,7 @@ def _find(module: ir.Module) -> None:
 
 
 def _before_echo(module: ir.Module) -> None:
+    """Emits the native form of `SampleLoops.before_echo`."""
     code = Code(module, "before_echo", 3)
     source, count, period = code.arguments
     with code.loop(0, count, _WORDS_A_STEP) as at:
@@ -92,6 +99,7 @@ def _before_echo(module: ir.Module) -> None:
 
 
 def _most_common(module: ir.Module) -> None:
+    """Emits the native form of `SampleLoops.most_common`."""
     code = Code(module, "most_common", 3)
     source, count, tallies = code.arguments
     most = Variable(code.word(0))
@@ -116,7 +124,10 @@ def _program(instructions: InstructionSet, bits: int) -> Program:
 
 
 class NativeLoops(SampleLoops):
-    """Packing is native for 9 to 15 bits, and checks itself against NumPy's at the end of every chunk."""
+    """`SampleLoops` in native code.
+
+    Packing is native for samples of 9 to 15 bits, and the end of every chunk is checked against NumPy's result.
+    """
 
     def __init__(self, sample_bits: int, instructions: InstructionSet) -> None:
         super().__init__(sample_bits)

@@ -33,6 +33,7 @@ def _total(shorts: Value) -> Value:
 
 
 def _before_run(module: ir.Module) -> None:
+    """Emits the search for a run of equal samples, which tries 32 starting places at a time."""
     code = Code(module, "before_run", 3)
     source, starts, length = code.arguments
     with code.loop(0, starts, _LANES) as at:
@@ -51,6 +52,7 @@ def _before_run(module: ir.Module) -> None:
 
 
 def _before_excess(module: ir.Module) -> None:
+    """Emits the search for a window in which too many samples equal the first."""
     code = Code(module, "before_excess", 4)
     source, samples, window, cutoff = code.arguments
     with code.loop(0, samples, window) as at:
@@ -64,7 +66,10 @@ def _before_excess(module: ir.Module) -> None:
 
 
 def _stretch_sums(module: ir.Module) -> None:
-    """A stretch's last vector overlaps the one before, and its mask leaves out what that has counted."""
+    """Emits the loop that gives each stretch's sum of squared differences, and its count of samples at the rails.
+
+    A stretch's last vector overlaps the one before it, and its mask leaves out the samples that were counted already.
+    """
     code = Code(module, "stretch_sums", 10)
     source, count, size, masks, up, down, inside, width, codes, target = code.arguments
     with code.loop(0, count) as stretch:
@@ -74,7 +79,8 @@ def _stretch_sums(module: ir.Module) -> None:
             with code.loop(part, size.least(part + _LANES * _SUMMED_VECTORS), _LANES) as at:
                 place = source + (stretch * size + at.least(size - _LANES)) * 2
                 before, now, mask = place.load(_VECTOR), (place + 2).load(_VECTOR), (masks + at * 2).load(_VECTOR)
-                # At the top of a word, the field's difference wraps and takes its sign by itself.
+                # The field is shifted to the top of a 16-bit word, where its difference wraps correctly. An arithmetic
+                # shift back down then extends its sign.
                 top = code.constant(-1, _SHORT) << _short(down)
                 steps = ((now << _short(up) & top) - (before << _short(up) & top)).signed_down(_short(down)) & mask
                 near = (now - _short(inside) & _short(codes)).compared_unsigned(">", _short(width - 1))
@@ -96,7 +102,10 @@ def _program(instructions: InstructionSet) -> Program:
 
 
 class WatchingLoops(NativeLoops):
-    """For samples of up to 16 bits. They check themselves against NumPy's at the start."""
+    """`NativeLoops` with native health tests too, for samples of up to 16 bits.
+
+    Its constructor checks the native loops against NumPy's.
+    """
 
     def __init__(self, sample_bits: int, instructions: InstructionSet) -> None:
         super().__init__(sample_bits, instructions)

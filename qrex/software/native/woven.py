@@ -1,6 +1,6 @@
-"""The kernel for short, equal blocks. `qrex/software/weave.py` has its algebra.
+"""The machine code for short, equal blocks. `qrex/software/weave.py` has its algebra.
 
-Each 128-bit lane of a vector works on a block of its own, so the code is the same for every width.
+Each 128-bit lane of a vector works on a block of its own, so the code is the same for every vector width.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ _LINE, _MOST_FORESEEN = 64, 512
 
 
 class _Scratch:
-    """An array of vectors at `address`, or else in registers."""
+    """An array of vectors in the generated code. It lies in memory at `address`, or in registers if that is `None`."""
 
     def __init__(self, address: Value | None, zero: Value) -> None:
         self._address, self._zero, self._held = address, zero, dict[Operand, Value]()
@@ -45,7 +45,7 @@ class _Scratch:
 
 
 class _Batch:
-    """The code for one block in each lane."""
+    """The emitter of the code that hashes a batch: one block in each lane of a vector."""
 
     def __init__(self, code: Code, instructions: InstructionSet, weave: Weave, work: Value, table: Value) -> None:
         self._code, self._instructions, self._weave, self._table = code, instructions, weave, table
@@ -53,7 +53,7 @@ class _Batch:
         self._outer, self._inner = prod(weave.outer), prod(weave.inner)
         zero, passed = code.constant(None, words(2 * self._lanes)), leaves(weave.outer) * self._inner
         arrays = []
-        for size in (weave.strands * weave.columns, passed * weave.columns, passed * weave.rows, 0):
+        for size in (weave.phases * weave.columns, passed * weave.columns, passed * weave.rows, 0):
             arrays.append(_Scratch(None if self._unrolled else work, zero))
             work += 16 * self._lanes * size
         self._block, self._spread, self._leaf_sums, self._sums = arrays
@@ -61,6 +61,7 @@ class _Batch:
             self._spread, self._leaf_sums = self._block, self._sums
 
     def _each(self, stop: int) -> Iterator[Operand]:
+        """A loop from 0 to `stop`. It is unrolled for a small block, and is a loop in the generated code otherwise."""
         if self._unrolled or stop == 1:
             yield from range(stop)
         else:
@@ -71,46 +72,49 @@ class _Batch:
         return (self._table + word * 8).load(_PAIR).shuffled([0, 1] * self._lanes)
 
     def _halves(self, left: Value, right: Value, half: int) -> Value:
-        """In each lane, that half of `left` and of `right`."""
+        """For each lane, one word of `left` and the same word of `right`: the low word if `half` is 0, and else the
+        high.
+        """
         order = [2 * (lane + side * self._lanes) + half for lane in range(self._lanes) for side in (0, 1)]
         return left.shuffled(order, right)
 
     def fetch(self, sources: list[Value]) -> None:
-        """Each word of the reversed block is paired with the next of its strand."""
-        strands, last = self._weave.strands, self._weave.input_words - 2
+        """Emits the loads of the blocks in reverse order. Each word is paired with the next word of its phase."""
+        phases, last = self._weave.phases, self._weave.input_words - 2
         for column in self._each(self._weave.columns):
-            for step in range(0, strands, 2):
+            for step in range(0, phases, 2):
                 near, far = (
                     joined([(source + word * 8).load(_PAIR) for source in sources]) & self._from_table(word)
-                    for word in (column * (-2 * strands) + (last - step - beyond) for beyond in (0, strands))
+                    for word in (column * (-2 * phases) + (last - step - beyond) for beyond in (0, phases))
                 )
-                self._block[column * strands + step] = self._halves(near, far, 1)
-                self._block[column * strands + step + 1] = self._halves(near, far, 0)
+                self._block[column * phases + step] = self._halves(near, far, 1)
+                self._block[column * phases + step + 1] = self._halves(near, far, 0)
 
     def multiply(self) -> None:
+        """Emits the input side of the outer splits, each outer leaf's product, and the output side."""
         weave, outer, inner = self._weave, self._outer, self._inner
         columns, rows = weave.columns * inner, weave.rows * inner
         for place in self._each(columns) if weave.outer else ():
-            strands = [self._block[place * outer + strand] for strand in range(outer)]
-            for at, word in enumerate(spread(strands, weave.outer)):
+            phases = [self._block[place * outer + phase] for phase in range(outer)]
+            for at, word in enumerate(spread(phases, weave.outer)):
                 self._spread[place + at * columns] = word
         for leaf in self._each(leaves(weave.outer)):
             for row in self._each(weave.rows):
-                for strand, total in enumerate(self._row(leaf, row)):
-                    self._leaf_sums[leaf * rows + row * inner + strand] = total
+                for phase, total in enumerate(self._row(leaf, row)):
+                    self._leaf_sums[leaf * rows + row * inner + phase] = total
         for place in self._each(rows) if weave.outer else ():
             parts = (self._leaf_sums[place + leaf * rows] for leaf in count())
-            for strand, total in enumerate(gathered(parts.__next__, weave.outer)):
-                self._sums[place * outer + strand] = total
+            for phase, total in enumerate(gathered(parts.__next__, weave.outer)):
+                self._sums[place * outer + phase] = total
 
     def _row(self, leaf: Operand, row: Operand) -> list[Value]:
-        """One row of an outer leaf, through the inner splits."""
+        """Emits one row of an outer leaf's product, through the inner splits."""
         weave, inner = self._weave, self._inner
 
         def terms(column: Operand) -> Iterator[Value]:
             first = (leaf * weave.diagonals + row + column * 2) * (2 * leaves(weave.inner)) + weave.mask_words
-            strands = [self._spread[(leaf * weave.columns + column) * inner + strand] for strand in range(inner)]
-            for at, word in enumerate(spread(strands, weave.inner)):
+            phases = [self._spread[(leaf * weave.columns + column) * inner + phase] for phase in range(inner)]
+            for at, word in enumerate(spread(phases, weave.inner)):
                 yield products(self._instructions, self._from_table(first + 2 * at), word)
 
         if weave.columns <= 2:
@@ -123,7 +127,10 @@ class _Batch:
         return gathered((total.get() for total in totals).__next__, weave.inner)
 
     def emit(self, targets: list[Value], sources: list[Value], tail: Value) -> None:
-        """The bits of the neighbouring products stay as they are. `tail` is where a modified block's added bits lie."""
+        """Emits the stores of the products, which leave the bits of neighbouring products as they are.
+
+        `tail` is the bit offset of the modified gadget's tail in each source.
+        """
         weave, sums = self._weave, self._sums
 
         def put(piece: Operand, *, shared: bool) -> None:
@@ -158,7 +165,7 @@ def woven_module(instructions: InstructionSet, weave: Weave) -> ir.Module:
             table = tables + ((number + first) & alignments - 1) * (8 * weave.table_words)
             tail = ((first_in + first * shape.columns) & 7) - ((first_out + first * shape.rows) & 7)
             with code.loop(first, stop, step) as block:
-                # A lane with no block left does the first lane's again.
+                # A lane that has no block left repeats the first lane's, and so stores the same bits again.
                 others = (block + ahead for ahead in range(alignments, step, alignments))
                 own = [block, *(other.where(other.compared("<", stop), block) for other in others)]
                 sources = [source + ((first_in + index * shape.columns) >> 3) for index in own]
@@ -177,5 +184,5 @@ def woven_module(instructions: InstructionSet, weave: Weave) -> ir.Module:
 
 @lru_cache(maxsize=16)
 def woven(instructions: InstructionSet, weave: Weave) -> Program:
-    """It has runs(tables, work, table, end), as the kernel for any block has."""
+    """The compiled kernel. Its function runs(tables, work, table, end) is called like that of `multiply.compiled`."""
     return Program(woven_module(instructions, weave), instructions.features, (woven, (instructions, weave)))
