@@ -17,27 +17,29 @@ class Comparison:
 
 def compare(beats: list[Beat], got: Bits, *, out_width: int, drained: bool, owed: int = 0) -> Comparison:
     """Unless the core has `drained`, its output may end early. Even then it may hold back `owed` bits."""
-    found, at = Comparison(), 0
-    for number, (lane, block) in enumerate(pair for beat in beats for pair in enumerate(beat.blocks)):
-        part = got[at : at + len(block)]
-        wrong = np.flatnonzero(part != block[: len(part)])
-        if len(wrong):
+    wanted = join(beat.blocks.ravel() for beat in beats)
+    lengths = [beat.blocks.shape[1] for beat in beats]
+    ends = np.repeat(lengths, [len(beat.blocks) for beat in beats]).cumsum() if beats else np.zeros(0, int)
+    found = Comparison(blocks=int(np.searchsorted(ends, len(got), "right")))
+    if len(wrong := np.flatnonzero(got[: len(wanted)] != wanted[: len(got)])):
+        lanes = max(len(beat.blocks) for beat in beats)
+        numbers, firsts = np.unique(np.searchsorted(ends, wrong, "right"), return_index=True)
+        for number, at in zip(numbers, wrong[firsts], strict=True):
             found.problems.append(
-                f"block {number}, lane {lane}, bit {wrong[0]}: "
-                f"the hardware gave {part[wrong[0]]} and the model {block[wrong[0]]}"
+                f"block {number}, lane {number % lanes}, bit {at - (ends[number - 1] if number else 0)}: "
+                f"the hardware gave {got[at]} and the model {wanted[at]}"
             )
-        found.blocks += len(part) == len(block)
-        at += len(block)
-    if len(got) > at or (drained and len(got) < at - at % out_width - owed):
-        found.problems.append(f"the core output {len(got)} bits, and the model {at - at % out_width}")
+    whole_words = len(wanted) - len(wanted) % out_width
+    if len(got) > len(wanted) or (drained and len(got) < whole_words - owed):
+        found.problems.append(f"the core output {len(got)} bits, and the model {whole_words}")
     return found
 
 
 def surviving(beats: list[Beat], got: Bits, beat_output: int) -> list[Beat]:
     """With --overflow drop: the beats, in order, of which the output is made."""
-    survivors: list[Beat] = []
+    survivors, output = list[Beat](), got.tobytes()
     for beat in beats:
-        part = got[len(survivors) * beat_output :][:beat_output]
-        if len(part) and beat.blocks and np.array_equal(part, join(beat.blocks)[: len(part)]):
+        part = output[len(survivors) * beat_output : (len(survivors) + 1) * beat_output]
+        if part and beat.blocks.tobytes().startswith(part):
             survivors.append(beat)
     return survivors

@@ -1,7 +1,6 @@
 """What the contract and the golden model say that a core must output, given what it accepted."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +15,29 @@ from qrex.plan.architecture import Architecture
 _CELLS_AT_ONCE = 1 << 20
 
 
-@dataclass(frozen=True)
-class Beat:
-    #: The output of each block; none if the beat may not be output.
-    blocks: list[Bits]
+class Beat(NamedTuple):
+    """One beat that the core may have admitted."""
+
+    #: The output of each block, a row for each lane. It has no rows if the beat may not be output.
+    blocks: Bits
     #: Counts the seeds, so that a budget can be checked for each.
     seed_number: int
     #: The input that had passed the gate when the beat was whole.
     end: int
 
 
-def _products(bits: Bits, seed: Bits, shape: Shape) -> Iterator[Bits]:
-    """Of each whole block. Small ones are hashed many at a time, since a call costs far more than their cells."""
-    blocks = bits[: len(bits) - len(bits) % shape.columns].reshape(-1, shape.columns)
-    count = 1 + _CELLS_AT_ONCE // (shape.rows * shape.columns)
-    for first in range(0, len(blocks), count):
-        yield from gadget_of(shape)(blocks[first : first + count], seed, shape.rows)
+def _products(blocks: Bits, seed: Bits, shape: Shape) -> Bits:
+    """The product of each row of `blocks`. Small ones are hashed many at a time, since a call costs more than they."""
+    count, gadget = 1 + _CELLS_AT_ONCE // (shape.rows * shape.columns), gadget_of(shape)
+    return np.concatenate([gadget(blocks[at : at + count], seed, shape.rows) for at in range(0, len(blocks), count)])
+
+
+def _cut(values: np.ndarray, at: int) -> tuple[np.ndarray, np.ndarray]:
+    return values[:at], values[at:]
 
 
 class Expectation:
-    """From a reset onwards. With `--overflow drop` every beat is a candidate, of which the core picks some."""
+    """The output that is due since the last reset. With `--overflow drop` every beat is a candidate, and some are dropped."""
 
     def __init__(self, architecture: Architecture) -> None:
         self.architecture, self.design = architecture, architecture.design
@@ -51,9 +53,10 @@ class Expectation:
         self.health = self.architecture.health and health_tests(self.design, self.architecture.health.noise)
         # Bits that have passed the decimator, those that it kept and still holds, and those past the gate.
         self._offered, self._kept, self._received = 0, no_bits(), 0
-        # Input past the gate that has not been hashed, and the blocks of a beat that is not whole.
+        # Input past the gate that has not been hashed.
         self._pending = no_bits()
-        self._partial_beat: list[Bits | None] = []
+        # The products of a beat that is not whole yet, and for each whether it may be output.
+        self._products, self._usable = np.zeros((0, self.design.rows), np.uint8), np.zeros(0, bool)
         if self.model:
             self.model.pending = no_bits()
 
@@ -125,11 +128,13 @@ class Expectation:
         return min(len(self.queued), round_up(offered, architecture.bus_bits) - self._offered)
 
     def accept(self, bits: Bits) -> None:
+        if not (len(bits) or len(self.queued) or len(self._pending)):
+            return
         self.queued = join((self.queued, bits))
-        bits, self.queued = np.split(self.queued, [self._passing()])
+        bits, self.queued = _cut(self.queued, self._passing())
         kept = self.design.layout.kept(bits, start=self._offered)
         self._offered, kept = self._offered + len(bits), join((self._kept, kept))
-        bits, self._kept = np.split(kept, [len(kept) - len(kept) % self.architecture.word_bits])
+        bits, self._kept = _cut(kept, len(kept) - len(kept) % self.architecture.word_bits)
         if self.health and len(bits):
             self.health.feed(to_samples(bits, self.design.sample_bits))
         self._received += len(bits)
@@ -143,19 +148,33 @@ class Expectation:
                 end, first = self._received - len(self._pending) - len(self.model.pending), self.model.blocks
                 for number, block in enumerate(self.model.feed_blocks(trusted), first):
                     end += self.design.sizes.shape(number).columns
-                    self.beats.append(Beat([block], self.seed_number, end))
+                    self.beats.append(Beat(block[None], self.seed_number, end))
                 self._pending = no_bits()
 
     def _hash_equal_blocks(self) -> None:
         """Each block takes the seed that is in use when it becomes whole."""
-        columns, trusted = self.design.columns, self._trusted
-        products = self.model and _products(self._pending, self.model.seed, self.design.sizes.first)
-        while len(self._pending) >= columns and (self.design.overflow == "drop" or (self.model and not self.exhausted)):
-            self._pending, product = self._pending[columns:], next(products) if products else None
-            self._partial_beat.append(product if self._received - len(self._pending) <= trusted else None)
-            if len(self._partial_beat) == self.architecture.lanes:
-                blocks = [block for block in self._partial_beat if block is not None]
-                blocks = blocks if len(blocks) == len(self._partial_beat) else []
-                self.beats.append(Beat(blocks, self.seed_number, self._received - len(self._pending)))
-                self._partial_beat = []
-                self.beats_this_seed += 1
+        shape, lanes, budget = self.design.sizes.first, self.architecture.lanes, self.architecture.budget_beats
+        count = len(self._pending) // shape.columns
+        if self.design.overflow == "stall" and not self.model:
+            count = 0
+        elif self.design.overflow == "stall" and budget is not None:
+            count = min(count, (budget - self.beats_this_seed) * lanes - len(self._products))
+        if count <= 0:
+            return
+        ends = self._received - len(self._pending) + shape.columns * np.arange(1, count + 1)
+        bits, self._pending = _cut(self._pending, count * shape.columns)
+        products = np.zeros((count, shape.rows), np.uint8)
+        if self.model:
+            products = _products(bits.reshape(count, -1), self.model.seed, shape)
+        beat_ends = ends[lanes - 1 - len(self._products) :: lanes].tolist()
+        whole = len(beat_ends) * lanes
+        products, self._products = _cut(np.concatenate((self._products, products)), whole)
+        usable, self._usable = _cut(np.concatenate((self._usable, (ends <= self._trusted) & bool(self.model))), whole)
+        beats = zip(
+            products.reshape(-1, lanes, shape.rows),
+            usable.reshape(-1, lanes).all(axis=1).tolist(),
+            beat_ends,
+            strict=True,
+        )
+        self.beats += [Beat(blocks if good else blocks[:0], self.seed_number, end) for blocks, good, end in beats]
+        self.beats_this_seed += len(beat_ends)

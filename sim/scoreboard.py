@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 
-from qrex.design.design import Design
 from qrex.design.seeds import SEED_WORD, seed_bits
 from qrex.model.bits import Bits, from_words, join, no_bits, pack
 from qrex.plan.architecture import CROSSING_DEPTH, Architecture
@@ -49,9 +48,10 @@ class Result:
         return [event.cycle for event in self.events if event.kind == "output"]
 
 
-def status_of(design: Design, value: int) -> dict[str, int]:
+def status_of(ports: dict[str, int], value: int) -> dict[str, int]:
+    """The value of each status output. `ports` has their widths, from `status_ports`."""
     status = {}
-    for name, width in status_ports(design).items():
+    for name, width in ports.items():
         value, status[name] = divmod(value, 2**width)
     return status
 
@@ -69,7 +69,8 @@ class _Reading:
         self.architecture, self.design, self.stimulus = architecture, architecture.design, stimulus
         self.drops, self.two_clocks = self.design.overflow == "drop", bool(self.design.input_clock_mhz)
         self.expectation = Expectation(architecture)
-        self.status = status_of(self.design, 0)
+        self.ports = status_ports(self.design)
+        self.status = status_of(self.ports, 0)
         self.problems: list[str] = []
         self.blocks = self.cycle = self.words_out = self.dropped_before = 0
         self.outputs: list[int] = []
@@ -95,8 +96,8 @@ class _Reading:
 
     def see(self, event: Event) -> None:
         self.cycle = event.cycle
-        if handler := getattr(self, f"on_{event.kind}", None):
-            handler(event)
+        if handler := _HANDLERS.get(event.kind):
+            handler(self, event)
 
     def complain(self, problem: str, *, timed: bool = True) -> None:
         self.problems.append(f"{problem}, at clock {self.cycle}" if timed else problem)
@@ -139,7 +140,7 @@ class _Reading:
         self.clear_asked |= bool(self.status.get("alarm"))
 
     def on_status(self, event: Event) -> None:
-        before, self.status = self.status, status_of(self.design, event.value)
+        before, self.status = self.status, status_of(self.ports, event.value)
         if before.get("alarm") and not self.status["alarm"]:
             self._on_cleared()
         # The count of dropped blocks lags behind the gate.
@@ -264,6 +265,9 @@ class _Reading:
                     f"the core counted {dropped} dropped blocks, and output {len(survivors)} of {len(beats)} beats"
                 )
         return survivors
+
+
+_HANDLERS = {kind: getattr(_Reading, f"on_{kind}", None) for kind in KINDS}
 
 
 def _best_reading(read: Callable[[list[int]], _Reading]) -> _Reading:

@@ -97,7 +97,7 @@ class Stimulus:
         return self.wait_for_writes() if wait else self
 
     def seed_crc(self, crc: int) -> Self:
-        """It takes its turn among the seed words."""
+        """A write to SEED_CRC, which is queued in order with the seed words."""
         self.crc_places.add(len(self.seed_words))
         return self.seed(from_words([crc], SEED_WORD), wait=False)
 

@@ -14,7 +14,7 @@ from qrex.model.bits import from_samples, pack
 from qrex.plan.combinations import core_cautions
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.datapaths.ring import Ring
-from qrex.plan.status import State
+from qrex.plan.status import State, status_ports
 from qrex.sim.harness import cosimulate
 from qrex.sim.scoreboard import status_of
 
@@ -248,14 +248,14 @@ class Coverage:
         self.offsets = defaultdict(set)
 
     def add(self, campaign, result):
-        state, before, recent, stalled = None, {}, [], False
+        state, before, recent, stalled, ports = None, {}, [], False, status_ports(campaign.design)
         for event in result.events:
             names = []
             if event.kind == "state":
                 state = State(event.value.bit_length() - 1)
                 self.states[state]
             elif event.kind == "status":
-                status = status_of(campaign.design, event.value)
+                status = status_of(ports, event.value)
                 rising = {"alarm": "alarm", "exhausted": "exhaustion", "started": "start", "noise_alarm": "darkness"}
                 names = [name for port, name in rising.items() if status.get(port) and not before.get(port)]
                 before = status

@@ -104,7 +104,7 @@ class Architecture(ABC):
     def family(self) -> Family:
         return self.design.target.family
 
-    @property
+    @cached_property
     def lanes(self) -> int:
         return sum(count for _, count in self.groups)
 
@@ -123,7 +123,7 @@ class Architecture(ABC):
     def slices(self) -> int:
         return ceil_div(self.beat_bits, self.slice_width)
 
-    @property
+    @cached_property
     def budget_beats(self) -> int | None:
         return None if self.input_bits_a_seed is None else ceil_div(self.input_bits_a_seed, self.beat_bits)
 
@@ -141,7 +141,7 @@ class Architecture(ABC):
             family=self.family,
         )
 
-    @property
+    @cached_property
     def bus_bits(self) -> int:
         """The width of the input port without the slots' padding. By default it brings a whole word in every clock."""
         return self.design.layout.bus_bits or self.word_bits * self.design.layout.decimation
@@ -160,7 +160,7 @@ class Architecture(ABC):
             frame_bits=layout.frame_bits, frames=self.bus_bits // layout.frame_bits, factor=layout.decimation
         )
 
-    @property
+    @cached_property
     def stretch_bits(self) -> int:
         """The input that the core's noise monitor judges at a time; 0 if it has none."""
         return self.health.noise.stretch_words * self.word_bits if self.health and self.health.noise else 0
@@ -251,7 +251,7 @@ class Architecture(ABC):
     def blanks_output(self) -> bool:
         return self.design.health or self.out_width <= ALWAYS_BLANKED_BITS or bool(self.design.blank_output)
 
-    @property
+    @cached_property
     def seed_check(self) -> SeedCheck:
         return SeedCheck.of(self.design)
 
@@ -279,11 +279,12 @@ class Architecture(ABC):
     @cached_property
     def area(self) -> Area:
         """Estimated by counting. `bench/` sets the estimate beside synthesis."""
-        return self.main_area + self.safeguard_area
-
-    @property
-    def safeguard_area(self) -> Area:
-        area = Area(luts=self.out_width) * self.blanks_output
+        design = self.design
+        area = Area(luts=50, ffs=130) + self.lanes_area + self.datapath_area + area_of(self.health, self.fifo)
+        if design.input_clock_mhz:
+            area += ram_area(self.bus_bits, CROSSING_DEPTH, self.family) + Area(luts=30, ffs=self.bus_bits + 70)
+        area += Area(luts=170, ffs=300) * design.control + Area(luts=10, ffs=65) * (design.overflow == "drop")
+        area += Area(luts=self.out_width) * self.blanks_output
         if "seed_refused" in status_ports(self.design):
             area += Area(luts=25, ffs=30)
         if self.buffers_seed:
@@ -304,15 +305,6 @@ class Architecture(ABC):
         """The area of the lanes, the seed register and the logic between them."""
         seed = Area(ffs=self.design.seed_bits * (self.design.engine != "fixed"))
         return sum((plan.area * count + plan.seed_area for plan, count in self.groups), seed)
-
-    @property
-    def main_area(self) -> Area:
-        """Without the safeguards."""
-        design = self.design
-        area = Area(luts=50, ffs=130) + self.lanes_area + self.datapath_area + area_of(self.health, self.fifo)
-        if design.input_clock_mhz:
-            area += ram_area(self.bus_bits, CROSSING_DEPTH, self.family) + Area(luts=30, ffs=self.bus_bits + 70)
-        return area + Area(luts=170, ffs=300) * design.control + Area(luts=10, ffs=65) * (design.overflow == "drop")
 
     @property
     def pressure(self) -> float:

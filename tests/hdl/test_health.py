@@ -12,6 +12,7 @@ from qrex.design.seeds import public_seed
 from qrex.hdl.health.monitor import HealthMonitor
 from qrex.model.bits import from_samples
 from qrex.plan.datapaths.catalog import architecture_of
+from qrex.plan.status import status_ports
 from qrex.sim.scoreboard import status_of
 
 
@@ -155,7 +156,9 @@ def test_words_of_any_number_of_samples(channels, samples, need):
         script.reset().new_seed().data(from_samples(words[: (passed + 1) * samples], 8)).drain()
         expected.append((trip is not None, passed if passed * samples >= 1024 * channels else 0))
     result = script.run("icarus")
-    alarms = sum(status_of(design, event.value)["alarm"] for event in result.events if event.kind == "status")
+    alarms = sum(
+        status_of(status_ports(design), event.value)["alarm"] for event in result.events if event.kind == "status"
+    )
     assert result.blocks == sum(blocks for _, blocks in expected)
     assert alarms >= sum(tripped for tripped, _ in expected)
 

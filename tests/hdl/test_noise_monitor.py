@@ -14,6 +14,7 @@ from qrex.files import write_files
 from qrex.model.bits import from_samples
 from qrex.model.golden import BlockExtractor
 from qrex.plan.combinations import core_cautions
+from qrex.plan.status import status_ports
 from qrex.sim import simulators
 from qrex.sim.harness import block_lengths
 from qrex.sim.scoreboard import status_of
@@ -42,7 +43,9 @@ def noise_alarms(design, rule, episodes):
         for _ in range(4):
             script.clear_alarm().idle(2 * rule.stretch_words + 100)
     events = script.run("icarus").events
-    return sum(status_of(design, event.value)["noise_alarm"] for event in events if event.kind == "status")
+    return sum(
+        status_of(status_ports(design), event.value)["noise_alarm"] for event in events if event.kind == "status"
+    )
 
 
 @pytest.mark.slow
@@ -213,7 +216,7 @@ def test_a_dead_laser_never_starts_the_core_and_a_live_one_loses_nothing(options
         script.new_seed().wait_until_seeded().idle(5)
         script.data(from_samples(quantized(noise(number, 30, samples)), 12)).idle(100).clear_alarm().idle(2000)
     dark = script.run("icarus")
-    statuses = [status_of(design, event.value) for event in dark.events if event.kind == "status"]
+    statuses = [status_of(status_ports(design), event.value) for event in dark.events if event.kind == "status"]
     assert (len(dark.output), any(status["started"] for status in statuses)) == (0, False)
     assert sum(after["noise_alarm"] > before["noise_alarm"] for before, after in pairwise(statuses)) == 2
 
