@@ -17,23 +17,33 @@ from qrex.hdl.parts.part import Part
 from qrex.plan.datapaths.catalog import architecture_of
 
 
+def _check_is_bare(design: Design) -> None:
+    """A board's top level connects only the hash. The error gives the options that test the same matrix there."""
+    if design.extractor == "neq":
+        raise QrexError("a board's top level runs only Algorithm 1; use --extractor eq, or check neq with `qrex sim`")
+    extras = {
+        "health tests": design.health,
+        "registers": design.control,
+        "dropping": design.overflow == "drop",
+        "decimation": design.layout.decimation > 1,
+        "slots": design.slot_bits,
+        "a second clock": design.input_clock_mhz,
+    }
+    if found := [name for name, present in extras.items() if present]:
+        bare = [f"--matrix {design.sizes.first}", *["--gadget modified"] * (design.gadget == "modified")]
+        bare += [f"--in-width {design.layout.word_bits}"] * bool(design.layout.word_bits)
+        raise QrexError(
+            f"a board's top level tests the hash alone, without this design's {', '.join(found)}. To test the same "
+            f"matrix on the board, give only `{' '.join(bare)}` as the design. To run the whole core, add the files "
+            "of `qrex generate` to a project of your own, as docs/zynq.md and docs/litex.md show"
+        )
+
+
 def design_for(board: Board, top: str, design: Design) -> Design:
     """The board sets the device and the clock, and the top level sets the buses."""
     if top not in board.tops:
         raise QrexError(f"this board has no {top} top level; it has {' and '.join(board.tops)}")
-    if (
-        design.extractor == "neq"
-        or design.health
-        or design.control
-        or design.input_clock_mhz
-        or design.overflow == "drop"
-        or design.layout.decimation > 1
-        or design.slot_bits
-    ):
-        raise QrexError(
-            "a board's top level takes Algorithm 1 without health tests, registers, dropping, decimation, slots or a "
-            "second clock"
-        )
+    _check_is_bare(design)
     design = design.replace(device=board.device, clock_mhz=board.clock_mhz, out_width=None, packet_words=None)
     if top == "uart":
         return design.replace(in_width=8, out_width=8)

@@ -47,7 +47,8 @@ class BusLayout:
             return bits
         if bits % self.frame_bits:
             raise QrexError(
-                f"--decimate needs whole samples: in-width {self.port_bits} is no multiple of {self.port_for(1)} bits"
+                f"--decimate needs whole samples: in-width {self.port_bits} is no multiple of {self.port_for(1)} bits; "
+                "give an --in-width that is"
             )
         return bits // gcd(bits // self.frame_bits, self.decimation)
 

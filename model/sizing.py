@@ -45,7 +45,9 @@ class Shape:
         if self.toeplitz_columns < 1:
             raise QrexError(f"the modified gadget needs more columns than rows, not {self}")
         if self.columns > MAX_COLUMNS:
-            raise QrexError(f"a block of {self.columns:,} bits exceeds the limit of {MAX_COLUMNS:,}")
+            raise QrexError(
+                f"a block of {self.columns:,} bits exceeds the limit of {MAX_COLUMNS:,}; use a smaller block"
+            )
 
     def __str__(self) -> str:
         return f"{self.rows}x{self.columns}"
@@ -257,5 +259,5 @@ def growing_blocks(claim: Claim, first: int | None, growth: int, last: int | Non
             )
     shape.check()
     if last is not None and last < n:
-        raise QrexError(f"max-block-samples {last} is below the first block's {n} samples")
+        raise QrexError(f"max-block-samples {last} is below the first block's {n} samples; give {n} or more")
     return sizes

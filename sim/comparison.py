@@ -31,7 +31,8 @@ def compare(beats: list[Beat], got: Bits, *, out_width: int, drained: bool, owed
             )
     whole_words = len(wanted) - len(wanted) % out_width
     if len(got) > len(wanted) or (drained and len(got) < whole_words - owed):
-        found.problems.append(f"the core output {len(got)} bits, and the model {whole_words}")
+        amount = "too many" if len(got) > len(wanted) else "too few"
+        found.problems.append(f"{amount} bits: the core output {len(got)} bits, and the model {whole_words}")
     return found
 
 

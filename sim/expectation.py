@@ -37,7 +37,7 @@ def _cut(values: np.ndarray, at: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Expectation:
-    """The output that is due since the last reset. With `--overflow drop` every beat is a candidate, and some are dropped."""
+    """The output that is due since the last reset. With `--overflow drop`, any of these beats may be missing."""
 
     def __init__(self, architecture: Architecture) -> None:
         self.architecture, self.design = architecture, architecture.design
@@ -170,11 +170,7 @@ class Expectation:
         whole = len(beat_ends) * lanes
         products, self._products = _cut(np.concatenate((self._products, products)), whole)
         usable, self._usable = _cut(np.concatenate((self._usable, (ends <= self._trusted) & bool(self.model))), whole)
-        beats = zip(
-            products.reshape(-1, lanes, shape.rows),
-            usable.reshape(-1, lanes).all(axis=1).tolist(),
-            beat_ends,
-            strict=True,
-        )
+        all_usable = np.all(usable.reshape(-1, lanes), axis=1)
+        beats = zip(products.reshape(-1, lanes, shape.rows), all_usable, beat_ends, strict=True)
         self.beats += [Beat(blocks if good else blocks[:0], self.seed_number, end) for blocks, good, end in beats]
         self.beats_this_seed += len(beat_ends)

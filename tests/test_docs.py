@@ -42,7 +42,7 @@ def test_the_walkthrough(tmp_path):
     run_shell("".join(blocks("docs/walkthrough.md", "sh")), tmp_path)
     assert "module qrex_core" in (tmp_path / "core/qrex_core.v").read_text()
     assert (tmp_path / "random.bin").stat().st_size > 500_000
-    assert not any(path.read_bytes() for path in tmp_path.glob("dark.bin"))
+    assert (tmp_path / "dark.bin").read_bytes() == b""
     assert (tmp_path / "stream.bin").stat().st_size >= 5_000_000 // 8
     assert (tmp_path / "raw8.bin").stat().st_size >= 1_000_000
 
@@ -57,6 +57,16 @@ def test_the_readme_s_commands(synthesizes, tmp_path):
 
 
 @pytest.mark.slow
+def test_bitstream_says_how_to_try_the_readme_s_design_on_a_board(qrex):
+    options = blocks("README.md", "sh")[1].replace("\\\n", "").removeprefix("qrex generate").replace("-o core", "")
+    refused = qrex(f"bitstream --board genesys2 {options} --keep 50")
+    assert refused.code == 2 and "health tests, registers, slots" in refused.err
+    built = qrex(f"bitstream --board genesys2 {re.search('`(--matrix.*?)`', refused.err)[1]} --json").json
+    planned = qrex(f"plan {options} --keep 50 --json").json
+    assert (built["rows"], built["columns"]) == (planned["rows"], planned["columns"])
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::qrex.QrexWarning")
 @pytest.mark.parametrize("page", ["README.md", pytest.param("docs/python.md", marks=pytest.mark.full)])
 def test_the_python_job(page, tmp_path, monkeypatch):
@@ -64,7 +74,8 @@ def test_the_python_job(page, tmp_path, monkeypatch):
     run_shell(blocks("docs/walkthrough.md", "sh")[0], tmp_path)
     exec("".join(blocks(page, "python")), names := {})
     assert len(names["random"]) > 400_000 and "module qrex_core" in Path("core/qrex_core.v").read_text()
-    assert all(path.read_bytes() == names["random"] for path in tmp_path.glob("random.bin"))
+    if page == "docs/python.md":
+        assert Path("random.bin").read_bytes() == names["random"]
 
 
 @pytest.mark.slow

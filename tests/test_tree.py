@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -103,3 +104,23 @@ def test_an_install_builds_outside_the_checkout(source, tmp_path):
     built = json.loads(succeed("env/bin/qrex", "build", "--matrix", "13x47", "--engine", "lutram", "--json"))
     assert (built["mismatches"], built["fits"]) == (0, True)
     assert json.loads(succeed("env/bin/qrex", "bitstream", "--board", "kc705", "--matrix", "5x11", "--json"))["files"]
+
+
+@pytest.mark.full
+def test_the_lowest_allowed_versions_pass_the_quick_tests(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    wanted = (*project["dependencies"], *extras["instruments"], *extras["ecp5"])
+    lowest = [re.sub(r">=([\d.]+)(,<[\d.]+)?", r"==\1", requirement) for requirement in wanted]
+    assert all("==" in requirement.partition(";")[0] for requirement in lowest)
+    assert run(sys.executable, "-m", "venv", "env", cwd=tmp_path).returncode == 0
+    installed = run("env/bin/pip", "install", "--quiet", *lowest, "pytest", "hypothesis", cwd=tmp_path)
+    assert installed.returncode == 0, installed.stderr
+    # These need no tool of the `dev` extra, and between them they use every dependency.
+    folders = ("api", "boards", "cli", "design", "entropy", "formats", "release", "software")
+    tests = [ROOT / "tests" / folder for folder in folders]
+    result = run(tmp_path / "env/bin/python", "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=ROOT)
+    assert result.returncode == 0, result.stdout[-3000:]
+    for command in ("build --matrix 5x11 --lanes 1", "synth --matrix 5x11 --lanes 1 --device ecp5-25"):
+        result = run("env/bin/python", "-m", "qrex.cli", *command.split(), cwd=tmp_path, PYTHONPATH=str(ROOT))
+        assert result.returncode == 0, result.stderr

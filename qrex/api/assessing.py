@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from math import log2
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from qrex.api.designs import PathLike
 from qrex.api.result import Result
 from qrex.design import design_file
 from qrex.design.design import Design
+from qrex.design.keywords import DesignKeywords, shows_keywords
 from qrex.design.options import OPTIONS, Role, options_with, read_option
 from qrex.design.readers import between, integer
 from qrex.entropy.homodyne import assumptions
@@ -71,11 +72,11 @@ class Assessment(Result):
         return self._report(whole_page=False) if self.study else super()._repr_html_()
 
 
+@shows_keywords
 def assess(
     on: CodesLike,
     off: CodesLike,
     *,
-    sample_bits: int = 16,
     penalty: float | None = None,
     sweep: Mapping[float, CodesLike] | None = None,
     power: float = 1,
@@ -84,16 +85,16 @@ def assess(
     failure: float | str = "1e-10",
     gain_drift: float | str = 3,
     power_tolerance: float | str = 10,
-    **options: Any,
+    **given: Unpack[DesignKeywords],
 ) -> Assessment:
     """Bound the min-entropy of a homodyne source, from ADC codes taken with its laser `on` and `off`.
 
     The keywords are the flags of `qrex entropy`: `sweep` maps other powers of the laser to captures at those,
-    where `on` is at `power`. Further `options` are design options, such as `adc_bits`, `channels`, `decimate`
-    and `sample_rate`, and go into the result's `design`. If the captures support no claim,
+    where `on` is at `power`. The others are design options, such as `sample_bits` (16 by default), `adc_bits`,
+    `channels`, `decimate` and `sample_rate`, and go into the result's `design`. If the captures support no claim,
     `CheckFailed` is raised, and its `result` has the report that shows why.
     """
-    options = source_options({"sample_bits": sample_bits, **options})
+    options = source_options(given)
     settings = Settings.of(
         sample_bits=options["sample_bits"],
         adc_bits=options.get("adc_bits"),

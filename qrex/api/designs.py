@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from qrex.design import claims, design_file
 from qrex.design.cautions import cautions
 from qrex.design.design import Design
+from qrex.design.keywords import DesignKeywords, shows_keywords
 from qrex.design.options import Origin
 from qrex.errors import QrexError
 from qrex.messages import warn
@@ -25,7 +26,8 @@ def requested(
     return Design.with_origin(options, Origin(file).with_changes(changes))
 
 
-def load_design(path: PathLike, **changes: Any) -> Design:
+@shows_keywords
+def load_design(path: PathLike, **changes: Unpack[DesignKeywords]) -> Design:
     """Read a design file, and fit it to its instrument if it names one. `changes` override it, as flags do."""
     return fit(requested(path, changes, own_data=True))
 

@@ -24,6 +24,14 @@ def _with_modified_gadget(design: Design) -> Architecture | None:
         return None
 
 
+def _sizing_advice(design: Design) -> list[tuple[str, str]]:
+    """The row that tells a user of the paper's sizing how to keep more entropy."""
+    if design.matrix or design.effective_sizing != "paper":
+        return []
+    more = "more, and nearly all with a longer --block-samples" if design.extractor == "eq" else "more as blocks grow"
+    return [("Sizing", f"the paper's, which keeps only half of the entropy; --sizing tight keeps {more}")]
+
+
 def _choices(design: Design) -> tuple[list[dict[str, Any]], list[tuple[str, ...]]]:
     choices: list[dict[str, Any]] = []
     rows: list[tuple[str, ...]] = [
@@ -68,7 +76,7 @@ def estimate(design: Design) -> Result:
         if any(is_set(asked, name) or name in asked.origin.given for name in options_with(Role.NEEDS_CORE)):
             raise
         figures = algorithm_figures(design) | dict.fromkeys(("lanes", "output_gbps", "input_gbps"))
-        table = [*algorithm_rows(design, figures), ("No hardware", str(error))]
+        table = [*algorithm_rows(design, figures), *_sizing_advice(design), ("No hardware", str(error))]
         return Result(figures | {"no_hardware": str(error)}, table)
     result = describe(architecture)
     shortages = design.target.shortages(architecture.area)
@@ -77,7 +85,7 @@ def estimate(design: Design) -> Result:
     result.figures["splits"] = {plan.leaf_kind: list(plan.splits) for plan, _ in architecture.groups}
     if not architecture.groups[1:]:
         result.figures["splits"] = {architecture.engine: list(architecture.groups[0][0].splits)}
-    result.table += area_rows(architecture.area, design.target, "estimated")
+    result.table += area_rows(architecture.area, design.target, "estimated") + _sizing_advice(design)
     if other := _with_modified_gadget(design):
         luts, plain = round(other.area.luts), architecture.area.luts
         result.figures["modified_gadget_luts"] = luts

@@ -68,5 +68,7 @@ def excerpt(capture: Capture | None, design: Design, seed: Bits, length: int, *,
     if len(found.bits) > MOST_SIMULATED_BITS:
         raise QrexError(f"a check takes at most {MOST_SIMULATED_BITS >> 23} MiB of input; limit it with --blocks")
     if capture and (kept := design.layout.kept_length(len(found.bits))) < design.columns:
-        raise QrexError(f"{capture.name} holds {kept} bits, less than one block of {design.columns}")
+        raise QrexError(
+            f"{capture.name} holds {kept} bits, less than one block of {design.columns}; take a longer capture"
+        )
     return found

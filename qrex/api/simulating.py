@@ -162,7 +162,7 @@ def simulate(
         claims.check_use_on_own_data(design, refuses=output)
     backend = chosen_backend(design, backend or ("amaranth" if vcd else None))
     if vcd and backend != "amaranth":
-        raise QrexError("--vcd needs the amaranth backend")
+        raise QrexError("--vcd needs the amaranth backend; give --backend amaranth, or leave out --vcd")
     length = MOST_SIMULATED_BITS + 1 if capture and not blocks else default_length(design, blocks)
     bits = seed_for_checking(design, seed, own_data=bool(capture))
     found = excerpt(capture, design, bits, length, guarded=guard and output)

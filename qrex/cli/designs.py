@@ -5,8 +5,9 @@ from argparse import Namespace
 from qrex.api.estimating import estimate
 from qrex.api.result import Result
 from qrex.api.seeds import new_seed
+from qrex.api.sinks import bit_sink
 from qrex.cli.inputs import design_and_seed
-from qrex.cli.outputs import bit_sink, inputs_of
+from qrex.cli.outputs import inputs_of
 from qrex.design.seeds import seed_bits
 from qrex.files import protect_inputs
 from qrex.formats.seed_files import seed_file_content

@@ -7,10 +7,11 @@ from pathlib import Path
 from qrex.api.captures import open_capture
 from qrex.api.extracting import extract_into
 from qrex.api.result import Result
+from qrex.api.sinks import bit_sink
 from qrex.cli import process
 from qrex.cli.flow import progress, reuse_memory, write_behind
 from qrex.cli.inputs import capture_options, design_and_seed
-from qrex.cli.outputs import bit_sink, inputs_of
+from qrex.cli.outputs import inputs_of
 from qrex.errors import QrexError
 from qrex.files import is_device, protect_inputs
 from qrex.software.catalog import Machine

@@ -6,9 +6,10 @@ from typing import Any
 from qrex.api import generating
 from qrex.api.result import Result, even_if_failed
 from qrex.api.simulating import simulate
+from qrex.api.sinks import bit_sink
 from qrex.cli.console import WARNINGS
 from qrex.cli.inputs import design_and_seed, optional_capture
-from qrex.cli.outputs import bit_sink, check_output_file, inputs_of
+from qrex.cli.outputs import check_output_file, inputs_of
 from qrex.design.design import Design
 from qrex.errors import QrexError
 

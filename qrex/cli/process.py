@@ -84,12 +84,26 @@ def discard(descriptor: int) -> None:
 
 
 def is_stream(name: str | os.PathLike[str], descriptor: int) -> bool:
-    """Whether a name is one for that standard stream. Many streams may share the null device, and that is no clash."""
+    """Whether `name` refers to that standard stream. The null device does not count, since sharing it does no harm."""
     with suppress(OSError):
         found = os.fstat(1) if name == "-" else os.stat(name)
+        if not found.st_ino:
+            # Windows gives every pipe and console the inode 0, so `samestat` would take any two for the same.
+            return name == "-" and (descriptor == 1 or _share_a_handle(1, descriptor))
         is_null = stat.S_ISCHR(found.st_mode) and os.path.samestat(found, os.stat(os.devnull))
         return os.path.samestat(found, os.fstat(descriptor)) and not is_null
     return False
+
+
+def _share_a_handle(first: int, second: int) -> bool:
+    """Whether two descriptors are the same pipe or console on Windows, as after 2>&1."""
+    if sys.platform != "win32":
+        return False
+    import ctypes
+    import msvcrt
+
+    handles = (ctypes.c_void_p(msvcrt.get_osfhandle(descriptor)) for descriptor in (first, second))
+    return bool(ctypes.WinDLL("kernelbase").CompareObjectHandles(*handles))
 
 
 def reserve_for_bits(name: str) -> str:

@@ -69,11 +69,13 @@ def _check_noise(design: Any) -> None:
             f"noise-power has {len(design.noise_power)} windows for {design.channels} channels; give one each"
         )
     if max(low for low, _ in design.noise_power) > Fraction(4**design.sample_bits, 24):
-        raise QrexError(f"noise-power is more than {design.sample_bits}-bit samples can show")
+        raise QrexError(f"noise-power is more than {design.sample_bits}-bit samples can show; check --sample-bits")
     if design.rail_limit and len(design.rail_limit) != design.channels:
         raise QrexError(f"rail-limit has {len(design.rail_limit)} limits for {design.channels} channels; give one each")
     if any(limit.high - limit.low >= 2**design.sample_bits for limit in design.rail_limit or ()):
-        raise QrexError(f"rail-limit has rails further apart than {design.sample_bits}-bit samples reach")
+        raise QrexError(
+            f"rail-limit has rails further apart than {design.sample_bits}-bit samples reach; check --sample-bits"
+        )
     if design.hold_output and not design.health:
         raise QrexError("--hold-output waits for the core's noise monitor; add --health")
 
@@ -98,7 +100,7 @@ def _check_algorithm(design: Any) -> None:
 def _check_seed(design: Any) -> None:
     if design.fixed_seed is not None:
         if design.engine != "fixed":
-            raise QrexError(f"a built-in seed needs engine fixed, not {design.engine}")
+            raise QrexError(f"a built-in seed needs engine fixed, not {design.engine}; add --engine fixed")
         seed_bits(design.fixed_seed, design.seed_bits)
 
 
@@ -106,9 +108,14 @@ def _check_slots(design: Any) -> None:
     if design.slot_align and not (design.slot_bits or design.dma):
         raise QrexError("--slot-align says where a sample is in its slot; give --slot-bits")
     if design.layout.slot_bits < design.sample_bits:
-        raise QrexError(f"a sample of {design.sample_bits} bits does not fit a slot of {design.layout.slot_bits}")
+        raise QrexError(
+            f"a sample of {design.sample_bits} bits does not fit a slot of {design.layout.slot_bits}; raise --slot-bits"
+        )
     if design.slot_bits and design.in_width and design.in_width % design.layout.slot_bits:
-        raise QrexError(f"in-width {design.in_width} is no whole number of {design.layout.slot_bits}-bit slots")
+        raise QrexError(
+            f"in-width {design.in_width} is no whole number of {design.layout.slot_bits}-bit slots; "
+            "it counts the padding too"
+        )
 
 
 def _check_target(design: Any) -> None:

@@ -191,7 +191,8 @@ def check_header(options: Mapping[str, Any], header: Header) -> None:
         )
     if header.resolution and claim and claim > header.resolution:
         raise QrexError(
-            f"its header gives a {header.resolution}-bit ADC, which cannot hold {float(claim):g} bits of min-entropy"
+            f"its header gives a {header.resolution}-bit ADC, which cannot hold {float(claim):g} bits of min-entropy; "
+            "measure this source with `qrex entropy`"
         )
     if header.resolution and header.resolution not in (bits, read_option(options, "adc_bits")):
         warn(f"the file's header gives a {header.resolution}-bit ADC, and --sample-bits is {bits}")

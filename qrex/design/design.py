@@ -1,14 +1,16 @@
 """One frozen description of a design, which feeds the model, the hardware and the reports."""
 
+import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from fractions import Fraction
 from functools import cached_property
 from math import ceil
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 
 from qrex.design import claims
 from qrex.design.checks import check_design
+from qrex.design.keywords import DesignKeywords, keyword_parameters, shows_keywords
 from qrex.design.options import OPTIONS, Options, Origin
 from qrex.devices.area import Area
 from qrex.devices.catalog import FAMILIES, find_device
@@ -20,6 +22,13 @@ from qrex.model.sizing import Claim, Shape, Sizes, equal_blocks, growing_blocks
 PAPER_SAMPLES = 2**51
 
 
+class _Itself:
+    """An attribute whose value is its own object, and `None` on the class."""
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        return instance
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design(Options):
     """A source, the extractor for it, and the hardware for that. It cannot be changed; `replace` makes another.
@@ -28,22 +37,42 @@ class Design(Options):
     Give `min_entropy`, or `matrix` for a size with no security claim. `None` leaves a choice to qrex.
     """
 
+    __signature__: ClassVar[inspect.Signature] = inspect.Signature(keyword_parameters(with_defaults=True))
+    # `dataclasses.replace` passes every attribute of the old design to the new one. This one tells the new design
+    # which it replaces, so that the rules about claims apply there too.
+    _replaced: InitVar[Any] = _Itself()
+
     if TYPE_CHECKING:
-        # The fields' types are those after reading; an argument may be any spelling of its option.
-        def __init__(self, **options: Any) -> None: ...
 
-    def __new__(cls, **options: Any) -> Self:
-        design = super().__new__(cls)
-        object.__setattr__(design, "origin", Origin().with_changes(options))
-        return design
+        def __init__(self, **options: Unpack[DesignKeywords]) -> None: ...
 
-    def __post_init__(self) -> None:
+    else:
+
+        def __new__(cls, **options: Any) -> Self:
+            design = super().__new__(cls)
+            object.__setattr__(design, "origin", Origin().with_changes(options))
+            return design
+
+    def __post_init__(self, _replaced: "Design | None") -> None:
+        if _replaced:
+            self._follow(_replaced)
         for name, option in OPTIONS.items():
             value = getattr(self, name)
             if value is not None or option.default is not None:
                 object.__setattr__(self, name, option.metadata["read"](value, name.replace("_", "-")))
         check_design(self)
         object.__setattr__(self, "device", self.target.name)
+
+    def _follow(self, old: "Design") -> None:
+        """Treats the options that `dataclasses.replace` has changed as changes to `old`, as `replace` would."""
+        before = {name: getattr(old, name) for name in OPTIONS}
+        changes = {name: value for name in OPTIONS if (value := getattr(self, name)) is not before[name]}
+        # It has always been able to rename a declared part, which then keeps its family and capacity.
+        part = {"family": self.family, "capacity": self.capacity}
+        options = claims.changed(before, changes, old.origin.file) | part
+        for name, option in OPTIONS.items():
+            object.__setattr__(self, name, options.get(name, option.default))
+        object.__setattr__(self, "origin", old.origin.with_changes(changes))
 
     @classmethod
     def with_origin(cls, options: Mapping[str, Any], origin: Origin) -> Self:
@@ -52,17 +81,23 @@ class Design(Options):
         return design
 
     @classmethod
-    def paper(cls, **changes: Any) -> Self:
+    @shows_keywords
+    def paper(cls, **changes: Unpack[DesignKeywords]) -> Self:
         """The paper's source on qrex's tables. Its min-entropy of 10.74 describes an ideal ADC, not yours."""
         return cls(**claims.with_preset("paper", changes))
 
     @classmethod
-    def paper_array(cls, **changes: Any) -> Self:
+    @shows_keywords
+    def paper_array(cls, **changes: Unpack[DesignKeywords]) -> Self:
         """The same source and matrix on the paper's own hardware: an AND and an XOR for each cell of the matrix."""
         return cls(**claims.with_preset("paper-array", changes))
 
-    def replace(self, **changes: Any) -> Self:
-        """As flags change a design file. A min-entropy does not carry over to other samples; give a new one too."""
+    @shows_keywords
+    def replace(self, **changes: Unpack[DesignKeywords]) -> Self:
+        """A design with `changes`, which act as flags do on a design file.
+
+        A min-entropy does not carry over to other samples, so give a new one with a new `sample_bits`, for example.
+        """
         options = claims.changed({name: getattr(self, name) for name in OPTIONS}, changes, self.origin.file)
         return self.with_origin(options, self.origin.with_changes(changes))
 

@@ -76,7 +76,10 @@ def read_options(path: str | os.PathLike[str]) -> dict[str, Any]:
     if version is None:
         raise QrexError(f"{path} has no format_version; start it with format_version = {FORMAT_VERSION}")
     if str(version) != str(FORMAT_VERSION):
-        raise QrexError(f"{path} has format_version {version!r}, and this qrex reads {FORMAT_VERSION}")
+        raise QrexError(
+            f"{path} has format_version {version!r}, and this qrex reads {FORMAT_VERSION}; "
+            "upgrade qrex if a later release wrote it"
+        )
     found: dict[str, Any] = {}
     for heading, content in document.items():
         is_section = heading in _SECTIONS.values() and isinstance(content, dict)

@@ -345,4 +345,7 @@ def lane_for(
 
 def check_block(shape: Shape) -> None:
     if shape.columns > MAX_HARDWARE_COLUMNS:
-        raise QrexError(f"a block of {shape.columns:,} bits exceeds the hardware's limit of {MAX_HARDWARE_COLUMNS:,}")
+        raise QrexError(
+            f"a block of {shape.columns:,} bits exceeds the hardware's limit of {MAX_HARDWARE_COLUMNS:,}; use a "
+            "smaller block, or hash this one in software with `qrex extract`"
+        )

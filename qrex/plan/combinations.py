@@ -44,7 +44,10 @@ def check_interfaces(architecture: Architecture) -> None:
         if (bits := architecture.input_bits_a_seed * design.layout.decimation * given / taken) < architecture.out_width:
             raise QrexError(f"a seed yields {bits} bits in all, short of one output word; narrow --out-width")
     if design.input_clock_mhz and design.overflow == "drop" and design.input_clock_mhz > design.clock_mhz:
-        raise QrexError("a source that cannot wait would overrun the core: --input-clock-mhz exceeds --clock-mhz")
+        raise QrexError(
+            "a source that cannot wait would overrun the core: --input-clock-mhz exceeds --clock-mhz; raise "
+            "--clock-mhz, or bring more samples in each word of a slower clock"
+        )
     if design.blank_output is False and architecture.blanks_output:
         raise QrexError(
             f"the output is always blanked with --health, or on a bus of up to {ALWAYS_BLANKED_BITS} bits; "
@@ -124,7 +127,8 @@ def _bus_cautions(architecture: Architecture) -> list[str]:
 def _check_health(plan: HealthPlan, input_bits_a_seed: int | None) -> None:
     if plan.width % plan.sample_bits:
         raise QrexError(
-            f"the health tests need whole samples: in-width {plan.width} is no multiple of {plan.sample_bits} bits"
+            f"the health tests need whole samples: in-width {plan.width} is no multiple of {plan.sample_bits} bits; "
+            "give an --in-width that is"
         )
     if plan.cutoffs.repetition > MAX_REPETITION_CUTOFF:
         raise QrexError(

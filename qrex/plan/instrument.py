@@ -31,14 +31,15 @@ def _with_bus(design: Design) -> Design:
 
 
 def _for_dma(design: Design) -> Design:
-    """Options that were given stay as they are."""
+    """The design with the slots, output, packets and registers that suit AXI DMA. Options that were given stay."""
     if not design.dma:
         return design
     if not design.slot_bits:
         slot = narrowest_word(design.sample_bits)
         if design.in_width and design.in_width % slot:
             raise QrexError(
-                f"--dma puts each sample in {slot} bits, and in-width {design.in_width} is no multiple of that"
+                f"--dma puts each sample in {slot} bits, and in-width {design.in_width} is no multiple of that; "
+                "change --in-width, or give --slot-bits"
             )
         design = design.replace(slot_bits=slot)
     design = _with_bus(design)
@@ -50,8 +51,14 @@ def _for_dma(design: Design) -> Design:
     needed = ceil(share * (design.layout.word_bits or architecture_of(design.replace(dma=None)).word_bits))
     width = design.out_width or next((width for width in _DMA_WIDTHS[2:] if width >= needed), _DMA_WIDTHS[-1])
     if width not in _DMA_WIDTHS:
-        raise QrexError(f"AXI DMA takes a power of two from 8 to 1,024 bits, not an out-width of {width}")
-    return design.replace(out_width=width, packet_words=design.packet_words or 8 * _PACKET_BYTES // width, control=True)
+        raise QrexError(
+            f"AXI DMA takes a power of two from 8 to 1,024 bits, not an out-width of {width}; leave out --out-width"
+        )
+    design = design.replace(out_width=width, packet_words=design.packet_words or 8 * _PACKET_BYTES // width)
+    if "control" in design.origin.given and not design.control:
+        # A design file always has `control = false` by default, so a stored `dma` would bring the registers back.
+        return design.replace(dma=None)
+    return design.replace(control=True)
 
 
 def block_choices(design: Design) -> list[Design]:

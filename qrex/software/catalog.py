@@ -41,7 +41,7 @@ class Machine:
             if entry.name == kernel:
                 return cls(entry, threads)
         names = ", ".join(entry.name for entry in found)
-        raise QrexError(f"kernel {kernel} cannot run here: {lack or f'this processor has {names}'}")
+        raise QrexError(f"kernel {kernel} cannot run here: {lack or f'this processor has {names}'}; use --kernel auto")
 
     @property
     def name(self) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import stat
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ import pytest
 from scipy.io import savemat
 
 from qrex import read_capture
+from qrex.cli import process
 from qrex.scratch import remove_abandoned, scratch_folder
 
 # As the installed command does, this leaves the working folder off the path.
@@ -91,3 +93,16 @@ def test_a_folder_in_use_is_private_and_is_left_alone(tmp_path):
         remove_abandoned(str(tmp_path))
         assert Path(folder).stat().st_mode & 0o777 == 0o700
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_on_windows_two_pipes_are_not_taken_for_one(joined, monkeypatch):
+    """There, Python gives every pipe and console the device and inode 0."""
+    discarded, pipe = [], os.stat_result((stat.S_IFIFO, *[0] * 9))
+    with monkeypatch.context() as patch:
+        patch.setattr(process.os, "fstat", lambda descriptor: pipe)
+        patch.setattr(process.os, "isatty", lambda descriptor: False)
+        patch.setattr(process, "discard", discarded.append)
+        patch.setattr(process, "_share_a_handle", lambda first, second: joined)
+        assert process.reserve_for_bits("-") == "-"
+    assert discarded == [2] * joined

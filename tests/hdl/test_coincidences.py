@@ -110,7 +110,7 @@ _CLEAR_IN_LOADING = [
     ),
     (ParallelLanes, "build", '_seed"] = source', '_seed"] = ResetInserter(self.flush)(source)'),
 ]
-#: A design, the pair that shows the fault, the fault, and a word of the scoreboard's complaint.
+#: A design, the pair that shows the fault, the fault, and the words of the complaint that it must draw.
 FAULTS = {
     "a clear resets the table loader": ("tables", ("seed", "clear"), _CLEAR_IN_LOADING, "the hardware gave"),
     "a reset pulls the crossing's pointers apart": (
@@ -126,7 +126,7 @@ FAULTS = {
         "lanes on a narrow bus, two clocks",
         ("seed", "clear"),
         [(Sequencer, "_transitions", "(self.has_seed, State.STARTING)", "(Const(1), State.STARTING)")],
-        "",
+        "without a whole seed",
     ),
     "words held for start-up meet a new seed": (
         "growing",
@@ -144,25 +144,25 @@ FAULTS = {
         "wide output",
         ("clear", "alarm"),
         [(Sequencer, "build", "stopped & still & ~self.sending", "stopped & still")],
-        "",
+        "too few bits",
     ),
     "failed words outlast a clear": (
         "lanes on a narrow bus, two clocks",
         ("alarm", "exhaustion"),
         [(Core, "_join_input", "crossing.forget.eq(sequencer.flush)", "crossing.forget.eq(0)")],
-        "",
+        "the hardware gave",
     ),
     "a source that cannot wait brings words from before a clear": (
         "lanes on a narrow bus, dropping",
         ("clear", "alarm"),
         [(Core, "_join_input", "crossing.forget.eq(sequencer.flush)", "crossing.forget.eq(0)")],
-        "",
+        "too many bits",
     ),
     "a dark source starts the core": (
         "noise monitor, dropping",
         ("clear", "darkness"),
         [(HealthMonitor, "build", "self.started | self.stretch_passed", "self.sampled")],
-        "",
+        "too many bits",
     ),
     "a damaged seed is used": (
         "tables",

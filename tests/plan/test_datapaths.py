@@ -8,9 +8,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qrex import Design, QrexError, load_design
-from qrex.plan.datapaths.catalog import architecture_of, block_area
+from qrex import Design, QrexError, fit, load_design
+from qrex.design.health import design_cutoffs
+from qrex.devices.area import Area
+from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.instrument import entropy_kept
+from qrex.plan.lane_search import best_lane
+from qrex.plan.lanes import LanePlan
+from qrex.plan.parts import FifoPlan
+from qrex.plan.released import released_core
+from qrex.plan.ring import RingPlan, best_ring
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 GADGETS = ["toeplitz", "modified"]
@@ -19,6 +26,7 @@ GADGETS = ["toeplitz", "modified"]
 @pytest.mark.slow
 @given(st.integers(2, 1500), st.integers(1, 3000), st.integers(1, 500), st.sampled_from(GADGETS))
 def test_auto_is_never_larger_than_another_engine(rows, more, in_width, gadget):
+    """Frozen formulas make the choice. This holds it to today's estimates, within the 5% by which those may err."""
     design = Design(matrix=(rows, rows + more), in_width=in_width, gadget=gadget)
     chosen = architecture_of(design)
     for engine in ("array", "lutram", "ring"):
@@ -27,7 +35,7 @@ def test_auto_is_never_larger_than_another_engine(rows, more, in_width, gadget):
         except QrexError:
             continue
         assert (other.word_bits, other.out_width) == (chosen.word_bits, chosen.out_width)
-        assert block_area(design).luts <= block_area(other.design).luts or other.pressure > 1
+        assert chosen.area.luts <= 1.05 * other.area.luts or other.pressure > 1
 
 
 def test_array_keeps_the_folded_datapath_and_a_faster_clock_buys_area():
@@ -72,3 +80,31 @@ def test_the_advice_for_a_lane_that_is_too_large_works(qrex, engine):
 def test_a_slow_source_s_figures_have_no_exponents(qrex):
     printed = qrex("plan --sample-bits 16 --min-entropy 9 --sample-rate 6k").out
     assert ("instrument's 96 kb/s" in printed, re.findall(r"\de[-+]\d", printed)) == (True, [])
+
+
+def test_the_block_does_not_follow_today_s_areas(monkeypatch):
+    design = Design(sample_bits=8, min_entropy=4, sample_rate="2G", device="xc7z010", keep=98)
+    before = fit(design)
+    for part in (FifoPlan, LanePlan, RingPlan):
+        monkeypatch.setattr(part, "area", Area(luts=10**6))
+    for cached in (architecture_of, released_core):
+        cached.cache_clear()
+    try:
+        assert architecture_of(before).pressure > 10 and fit(design) == before
+    finally:
+        for cached in (architecture_of, best_lane, best_ring):
+            cached.cache_clear()
+
+
+def test_the_default_false_alarm_rate_counts_the_lanes_of_a_mix():
+    def cutoffs(**lanes):
+        return design_cutoffs(Design.paper(health=True, **lanes))
+
+    assert cutoffs(engine="lutram:30,bram:9") == cutoffs(lanes=39) != cutoffs(lanes=9) == cutoffs()
+
+
+@pytest.mark.parametrize("options", ["", "--extractor neq"])
+def test_plan_says_when_half_of_the_entropy_is_lost(qrex, options):
+    line = f"plan --sample-bits 14 --min-entropy 8 {options}"
+    assert "only half of the entropy; --sizing tight" in qrex(line).out
+    assert "--sizing" not in qrex(f"{line} --sizing tight").out + qrex(f"{line} --sample-rate 1G --sizing tight").out

@@ -67,9 +67,9 @@ def keys_of(figures, prefix=""):
     return {key for name, value in figures.items() for key in (prefix + name, *keys_of(value, f"{prefix}{name}."))}
 
 
-def instrument(number):
+def instrument(label):
     """Options under which area often decides the block. They vary in all that a core's area depends on."""
-    pick = random.Random(number).choice
+    pick = random.Random(label).choice
     bits, extras = pick((8, 10, 12, 14, 16)), {}
     for name, values in {
         "channels": (2, 4),
@@ -179,7 +179,8 @@ if __name__ == "__main__":
         "blocks": {options: _block_of(options) for options in INSTRUMENTS},
     }
     _store(release / "commands.json", commands)
-    choices = ({"options": instrument(number), "choice": choice_of(instrument(number))} for number in range(240))
+    drawn = (instrument(f"{release.name} {number}") for number in range(240))
+    choices = ({"options": options, "choice": choice_of(options)} for options in drawn)
     (release / "blocks.jsonl").write_text("".join(json.dumps(choice) + "\n" for choice in choices))
     for program in release.glob("programs/*.py"):
         program.with_suffix(".txt").write_text(run_program(program, "."))

@@ -11,7 +11,8 @@ from record import COMMANDS, SEED_FILES, capture, choice_of, keys_of, ports_in, 
 
 import qrex as api
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/commands.json"))
+#: Releases 0.1, 0.2 and 0.3, by their commits.
+RELEASES = [Path(__file__).parent / commit for commit in ("62cde7a", "cfeabc3", "23de4fa")]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 DESIGNS = {
     f"{release.name}-{path.parent.name}": path.parent
@@ -24,8 +25,12 @@ FREE_TO_CHANGE = {
     *("latency", "seed_load_clocks", "engine", "datapath", "sim_files", "input_gbps", "output_gbps"),
     *("sha256", "warnings"),
 }
-#: The blocks that the second release picks, with the areas that it picks them by.
-BLOCKS = [json.loads(line) for line in (Path(__file__).parent / "cfeabc3/blocks.jsonl").read_text().splitlines()]
+#: The blocks that releases from 0.2 on pick for drawn instruments, with the areas that they pick them by.
+BLOCKS = [
+    json.loads(line)
+    for path in sorted(Path(__file__).parent.glob("*/blocks.jsonl"))
+    for line in path.read_text().splitlines()
+]
 
 
 def stored(path):
@@ -58,8 +63,8 @@ def test_a_stored_design_keeps_its_manifest_files_ports_and_registers(qrex, fold
     facts, then = stored(folder / "facts.json"), stored(folder / "manifest.json")
     now = qrex(f"generate --design '{folder / 'design.toml'}' -o core --json").json
     assert keys_of(then) <= keys_of(now)
-    # A decimating design shared its fingerprint with others that give other bits.
-    corrected = {"fingerprint"} if then.get("decimate", 1) > 1 else set()
+    # In 0.2, a decimating design shared its fingerprint with others that give other bits.
+    corrected = {"fingerprint"} if then.get("decimate", 1) > 1 and folder.parent.name == "cfeabc3" else set()
     for key in then.keys() - FREE_TO_CHANGE - corrected:
         assert then[key].items() <= now[key].items() if isinstance(then[key], dict) else then[key] == now[key], key
     assert set(facts["files"]) <= {path.name for path in Path("core").iterdir()}
@@ -72,8 +77,8 @@ def test_a_stored_design_keeps_its_manifest_files_ports_and_registers(qrex, fold
 
 
 def is_repeated(folder):
-    """Whether the first release recorded the same design."""
-    return folder.parent != RELEASES[0] and (RELEASES[0] / folder.name).exists()
+    """Whether an earlier release recorded the same design."""
+    return any((release / folder.name).exists() for release in RELEASES[: RELEASES.index(folder.parent)])
 
 
 @pytest.mark.slow
@@ -134,10 +139,10 @@ def test_an_instrument_keeps_its_block(qrex, release):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "start", [pytest.param(start, marks=pytest.mark.full if start % 120 else ()) for start in range(0, len(BLOCKS), 20)]
+    "start", [pytest.param(start, marks=pytest.mark.full if start % 240 else ()) for start in range(0, len(BLOCKS), 20)]
 )
-def test_blocks_are_chosen_by_the_areas_of_the_second_release(start):
-    """A change in `block_area` would move a block for some options, even if it moves none of these."""
+def test_blocks_are_chosen_by_the_frozen_areas(start):
+    """A change in qrex/plan/released.py would move a block for some options, even if it moves none of these."""
     for case in BLOCKS[start : start + 20]:
         assert choice_of(case["options"]) == case["choice"], case["options"]
 

@@ -1,16 +1,18 @@
 """The example SoC in Verilator: a real processor runs the generated driver, and every byte in RAM meets the model."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from qrex import Design, Extractor, generate, load_design
 from qrex.model.bits import unpack
-from qrex.plan.registers import STATUS_BITS
+from qrex.plan.registers import STATUS_BITS, UNMAPPED_OFFSET
 from qrex.plan.status import ALARM_CAUSES
 from qrex.sim import simulators
 
@@ -104,3 +106,23 @@ def test_a_planted_fault_is_caught(fault, complaint, tmp_path):
     printed = run_soc(tmp_path, fault)
     with pytest.raises(AssertionError, match=complaint):
         check(tmp_path, printed)
+
+
+@pytest.mark.parametrize("port", ["aw", "ar"])
+def test_the_rest_of_the_page_reaches_no_register(port, tmp_path):
+    import migen
+
+    generate(DESIGN, tmp_path)
+    wrapper = runpy.run_path(tmp_path / "qrex_core_litex.py")["Extractor"](Mock())
+    (core,) = wrapper.get_fragment().specials
+    probe, seen, reached = migen.Module(), migen.Signal(8), {}
+    probe.comb += seen.eq(core.get_io(f"s_axi_{port}addr"))
+
+    def bench():
+        for offset in (0x24, 0x124, 0x800, 0xF24):
+            yield getattr(wrapper.bus, port).addr.eq(0x8000_1000 + offset)
+            yield
+            reached[offset] = yield seen
+
+    migen.run_simulation(probe, bench())
+    assert reached == {0x24: 0x24} | dict.fromkeys((0x124, 0x800, 0xF24), UNMAPPED_OFFSET)

@@ -169,10 +169,11 @@ def test_from_a_seed_to_words(bench):
 
 
 @pytest.mark.slow
-def test_another_design_is_refused(bench):
+@pytest.mark.parametrize("register", ["fingerprint", "options"])
+def test_another_design_is_refused(bench, register):
     core, connect = bench
     with pytest.raises(RuntimeError, match="wrong core"):
-        connect(lambda offset: core.bus_read(None, offset) ^ (offset == OFFSETS["fingerprint"]))
+        connect(lambda offset: core.bus_read(None, offset) ^ (offset == OFFSETS[register]))
 
 
 @pytest.mark.slow

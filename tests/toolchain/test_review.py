@@ -5,15 +5,20 @@ import subprocess
 from functools import cache
 
 import pytest
-from amaranth.hdl import Fragment
+from amaranth.hdl import Const, Fragment, Module
+from amaranth.lib.wiring import Out
 from scenarios import GROWING, MONITORED, SMALL_CLAIM, design_of
 
 from qrex import QrexError, __version__, load_design
 from qrex.design import design_file
+from qrex.devices.xc7 import XC7
 from qrex.files import write_files
+from qrex.hdl.parts.part import Part
+from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.sequencer import Sequencer
 from qrex.sim import simulators
 from qrex.toolchain.export import export
+from qrex.toolchain.verilog import to_verilog
 
 RING = {**MONITORED, "in_width": 24, "out_width": 7, "engine": "ring", "control": True, "input_clock_mhz": 90}
 DESIGNS = {
@@ -66,8 +71,8 @@ def test_ports_are_those_of_the_signature():
 @pytest.mark.parametrize(
     ("change", "affected"),
     [
-        ({"packet_words": 5}, {"", "__axi", "__axi__core"}),
-        ({"false_alarm": "2^-30"}, {"__repetition", "__proportion", "__axi__core__health"}),
+        ({"packet_words": 5}, {"", "__axi", "__axi__core", "__axi__control"}),
+        ({"false_alarm": "2^-30"}, {"__repetition", "__proportion", "__axi__core__health", "__axi__control"}),
     ],
 )
 def test_an_option_changes_only_the_modules_that_it_concerns(change, affected):
@@ -103,3 +108,33 @@ def test_a_name_that_a_tool_would_refuse_is_refused_first(name, tmp_path):
 def test_two_clocks_on_an_unknown_part_warn_of_power_up(device, warns, qrex):
     assert ("power-up" in qrex(f"plan --matrix 8x24 --input-clock-mhz 90 --device {device}").err) == warns
     assert "power-up" not in qrex(f"plan --matrix 8x24 --device {device}").err
+
+
+class _Constant(Preserved):
+    module_name = "constant"
+
+    def __init__(self, value):
+        self._value = value
+        super().__init__({"o": Out(2)})
+
+    def build(self, platform):
+        m = Module()
+        m.d.sync += self.o.eq(Const(self._value))
+        return m
+
+
+class _Holder(Part):
+    def __init__(self, *values):
+        self._values = values
+        super().__init__({})
+
+    def build(self, platform):
+        m = Module()
+        m.submodules += map(_Constant, self._values)
+        return m
+
+
+def test_two_different_modules_cannot_share_a_name():
+    assert to_verilog(_Holder(1, 1), "top", "holder", XC7).text.count("module top__constant") == 1
+    with pytest.raises(ValueError, match="two different modules are both called top__constant"):
+        to_verilog(_Holder(1, 2), "top", "holder", XC7)

@@ -14,8 +14,8 @@ from qrex.formats.format import Format, Layout
 from qrex.formats.source import HEAD_BYTES, Source
 from qrex.formats.table.cells import UNKNOWN, is_comment, is_number, split_cells
 from qrex.formats.table.doubts import refuse_a_list
-from qrex.formats.table.fast import FastColumns
 from qrex.formats.table.head import HEAD_LINES, Row, TableShape, delimiter_of, reader_of, shape_of
+from qrex.formats.table.regular import RegularRows
 from qrex.formats.values import Batch, to_codes
 from qrex.messages import notice
 from qrex.text import encoding_of, open_text
@@ -36,7 +36,7 @@ def utf8_pieces(source: Source) -> Iterator[bytes]:
 
 
 def whole_lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """Whole lines."""
+    """The same bytes, in blocks that each end with a line's end."""
     rest = b""
     for piece in pieces:
         lines, newline, after = piece.rpartition(b"\n")
@@ -52,7 +52,7 @@ def whole_lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
 class _Body:
     def __init__(self, shape: TableShape, layout: Layout, place: str) -> None:
         self._shape, self._layout, self._place = shape, layout, place
-        self._fast = FastColumns(shape)
+        self._regular = RegularRows(shape)
         self._line = 1
         self._unknown_from = self._comment = 0
 
@@ -64,7 +64,7 @@ class _Body:
                 else 0
             )
             block, self._line = block.split(b"\n", skipped)[-1], self._line + skipped
-            values = self._fast.read(block) if block and not self._unknown_from else None
+            values = self._regular.read(block) if block and not self._unknown_from else None
             if values is not None:
                 lines = range(self._line, self._line + len(values))
                 self._line += len(values)

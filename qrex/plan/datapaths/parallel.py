@@ -55,7 +55,9 @@ def _lane_count(design: Design) -> int:
     check_block(design.sizes.first)
     if lanes := stated_lanes(design):
         if design.lanes not in (None, lanes):
-            raise QrexError(f"engine {design.engine} has {lanes} lanes, and --lanes says {design.lanes}")
+            raise QrexError(
+                f"engine {design.engine} has {lanes} lanes, and --lanes says {design.lanes}; leave out --lanes"
+            )
         return lanes
     most = min(MAX_LANES, MAX_BUS_BITS // design.columns, design.sizes.budget or MAX_LANES)
     lanes = bisect_left(range(1, most + 1), True, key=lambda count: _parallel(design, count).pressure > 1)
@@ -73,7 +75,7 @@ def _parallel(design: Design, lanes: int) -> Parallel:
     if lanes * design.columns > MAX_BUS_BITS or lanes > MAX_LANES:
         raise QrexError(
             f"{lanes} lanes of {design.columns} bits exceed the limit of {MAX_BUS_BITS:,} bits "
-            f"and {MAX_LANES} lanes a clock"
+            f"and {MAX_LANES} lanes a clock; use fewer --lanes"
         )
     shape = design.sizes.first
 

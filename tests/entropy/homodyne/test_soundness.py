@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 from detectors import Detector, band, equalised, flat, high_pass, interleaved, lines, low_pass, notch
 
-from qrex.entropy.homodyne.assessment import Settings
-from qrex.entropy.homodyne.estimate import Estimate, Statistics
-from qrex.entropy.homodyne.grid import behind_processing, grid_of
-from qrex.entropy.homodyne.recordings import Recording, Recordings
+from qrex import CheckFailed, assess
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::qrex.QrexWarning")]
 
 SAMPLES = 1 << 18
 
@@ -44,29 +41,25 @@ def drawn_detector(rng, bits, noisy_laser):
     )
 
 
-def bare_bound(captures, sample_bits, adc_bits, factor):
-    """With no allowance for drift or for the laser's power. `captures` maps powers to codes."""
-    on, off, *rest = (Recording.of("", codes, 1) for codes in captures.values())
-    options = Settings(
-        sample_bits=sample_bits,
-        adc_bits=adc_bits,
-        adc_range=None,
-        failure=1e-10,
-        penalty=0,
-        gain_drift=0,
-        power_tolerance=0,
-    )
-    sweep = dict(zip(list(captures)[2:], rest, strict=True))
-    found = Recordings.of(on, off, sweep=sweep, sample_bits=sample_bits, full_scale=options.full_scale, centred=True)
-    lit, dark = found.on.codes[:, 0], found.off.codes[:, 0]
-    grid = behind_processing(grid_of(lit), 2 ** (sample_bits - (adc_bits or sample_bits)), lit, dark)
-    bound = Estimate(Statistics(found, factor, sample_bits), [grid], options).bound
-    return bound.min_entropy + bound.deductions["power_window"]
+def assessed(captures, sample_bits, adc_bits, factor):
+    """What `assess` claims with no allowance for drift or power, and its bound even if a check refuses the claim.
+
+    `captures` maps powers to codes.
+    """
+    on, off, *_ = captures.values()
+    sweep = {power: codes for power, codes in captures.items() if power not in (0, 1)}
+    source = {"sample_bits": sample_bits, "adc_bits": adc_bits, "decimate": int(factor)}
+    try:
+        found = assess(on, off, sweep=sweep, penalty=0, gain_drift=0, power_tolerance=0, **source)
+    except CheckFailed as refusal:
+        found = refusal.result
+    bound = found.study.estimate.bound
+    return found.min_entropy, bound.min_entropy + bound.deductions["power_window"]
 
 
 @pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 96), marks=pytest.mark.full)], ids=str)
 def test_no_claim_exceeds_what_a_predictor_leaves_or_gains_by_a_cut(seeds):
-    claims = []
+    claims, bounds = [], []
     for seed in seeds:
         rng = np.random.default_rng(seed)
         bits, noisy_laser, processing = int(rng.integers(7, 15)), rng.random() < 0.25, seed % 3
@@ -79,11 +72,13 @@ def test_no_claim_exceeds_what_a_predictor_leaves_or_gains_by_a_cut(seeds):
         # A filter would move the entropy of skipped samples into those that are kept.
         factor = 1 if processing == 1 else rng.choice([1, 1, 2, 3])
         widths = (16, bits) if processing else (bits, None)
-        whole, cut = (
-            bare_bound({power: codes[:length] for power, codes in captures.items()}, *widths, factor)
+        (claim, whole), (cut_claim, cut) = (
+            assessed({power: codes[:length] for power, codes in captures.items()}, *widths, factor)
             for length in (SAMPLES, factor << rng.integers(12, 16))
         )
-        assert max(whole, cut) <= detector.limit(factor), seed
+        assert max(claim, cut_claim, whole, cut) <= detector.limit(factor), seed
         assert cut <= (whole and whole + 0.1), seed
-        claims += [whole, cut]
-    assert np.count_nonzero(claims) > len(claims) / 2
+        claims.append(claim)
+        bounds += [whole, cut]
+    print(np.count_nonzero(claims), np.count_nonzero(bounds))
+    assert np.count_nonzero(bounds) > len(bounds) / 2 and np.count_nonzero(claims) > len(claims) / 2
