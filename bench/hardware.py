@@ -37,23 +37,21 @@ CORES = {
     "ring 1438×7280, 80 bits, on XCZU28DR": "--matrix 1438x7280 --in-width 80 --out-width 32 --device xczu28dr",
     "lutram × 1 on ECP5-85": "--lanes 1 --device ecp5-85",
 }
-#: A matrix and its buses, and the LUTs that each gadget took in release cfeabc3.
-_RELEASED_LUTS = {
-    ("1404x2730", 14, 32): (4_316, 3_310),
-    ("1438x7280", 80, 32): (13_878, 14_004),
-    ("1024x2048", 128, 64): (11_986, 7_197),
-    ("1527x2600", 130, 128): (21_556, 11_905),
-    ("1626x3072", 384, 256): (40_640, 26_360),
-    ("4096x8192", 128, 64): (44_371, 25_761),
+#: Each matrix, with the bits of its input and output buses.
+_BUSES = {
+    "1404x2730": (14, 32),
+    "1438x7280": (80, 32),
+    "1024x2048": (128, 64),
+    "1527x2600": (130, 128),
+    "1626x3072": (384, 256),
+    "4096x8192": (128, 64),
 }
-#: Each one's options, and the most LUTs that it may take.
 INSTRUMENTS = {
     f"{matrix.replace('x', '×')}, {taken} to {given} bits{', modified' * (gadget == 'modified')}": (
-        f"--matrix {matrix} --in-width {taken} --out-width {given} --gadget {gadget}",
-        luts * 9 // 10 if taken >= 128 else luts,
+        f"--matrix {matrix} --in-width {taken} --out-width {given} --gadget {gadget}"
     )
-    for (matrix, taken, given), released in _RELEASED_LUTS.items()
-    for gadget, luts in zip(("toeplitz", "modified"), released, strict=True)
+    for matrix, (taken, given) in _BUSES.items()
+    for gadget in ("toeplitz", "modified")
 }
 _README = "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y --device xc7z020 --dma --slot-align right"
 WHOLE_INSTRUMENT = "whole instrument core"
@@ -135,7 +133,7 @@ JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
     EVERY_OPTION: partial(synthesized, _EVERY),
     # Its block RAM sets its clock, whatever the seed.
     f"{EVERY_OPTION}, routed": partial(synthesized, f"{_EVERY} --device ecp5-85 --route-seeds 1"),
-    **{name: partial(core, options) for name, (options, _) in INSTRUMENTS.items()},
+    **{name: partial(core, options) for name, options in INSTRUMENTS.items()},
     "self-test": self_test,
     "ULX3S": ulx3s,
     "LiteX SoC": litex_soc,

@@ -54,7 +54,6 @@ def _instruments(results: dict[str, Any]) -> str:
     rows = [
         [
             name,
-            most,
             *(core[key] for key in ("luts", "lutram_luts")),
             f"{core['bram36']:g}",
             *(core[key] for key in ("ffs", "lut_levels")),
@@ -64,17 +63,13 @@ def _instruments(results: dict[str, Any]) -> str:
             f"{core['estimated_luts'] / core['luts'] - 1:+.1%}",
             f"{core['generate_seconds']:.0f} s, {core['generate_megabytes']:.0f} MB",
         ]
-        for name, most, core in ((name, most, results[name]) for name, (_, most) in INSTRUMENTS.items())
+        for name, core in ((name, results[name]) for name in INSTRUMENTS)
     ]
     return _table(
-        "Core | Target | LUTs | of them RAM | RAMB36 | Flip-flops | Levels | Cells / LUT / clock | Gb/s out "
+        "Core | LUTs | of them RAM | RAMB36 | Flip-flops | Levels | Cells / LUT / clock | Gb/s out "
         "| Clocks to load a seed | `plan` error | Generate",
         rows,
     )
-
-
-def _misses(missed: list[str], subject: str) -> str:
-    return "\n".join(f"- **Missed:** {target}." for target in missed) or f"- {subject} meets its targets."
 
 
 def _fullest(results: dict[str, Any]) -> str:
@@ -143,17 +138,15 @@ def _software(results: dict[str, Any]) -> str:
         [
             name,
             f"**{run['gbps']:.3g}**",
-            f"{run['gain']:.2f}",
-            f"{race.target:g}" + (f"; {race.aim:g}{', missed' * (run['gain'] < race.aim)}" if race.aim else ""),
             f"{run['share']:.0%}",
             f"{run['megabytes']:.0f} MB",
             f"{run['numpy_gbps']:.2g}",
             *(f"{run['peers'][peer]:.2g}" if peer in run["peers"] else "–" for peer in _PEERS),
         ]
-        for name, race, run in ((name, race, results[f"software {name}"]) for name, race in software.RACES.items())
+        for name, run in ((name, results[f"software {name}"]) for name in software.RACES)
     ]
     limits, soak = results["software limits"], results["software soak"]
-    header = f"Job | Gb/s | Gain on {software.RELEASE} | Target; aim | Of the limit | Peak memory | `numpy`"
+    header = "Job | Gb/s | Of the limit | Peak memory | `numpy`"
     fast, slow = limits["longest, auto"], limits["longest, numpy"]
     return (
         f"{_table(' | '.join((header, *_PEERS)), rows)}\n\n"
@@ -228,18 +221,17 @@ def _rewrite(docs: Path, sections: dict[str, str]) -> None:
     page.write_text(text, encoding="utf-8")
 
 
-def write_hardware(results: dict[str, Any], missed: list[str], docs: Path) -> None:
-    tables = {part.__name__.strip("_"): part(results) for part in (_instruments, _cores, _fullest, _builds)}
-    _rewrite(docs, tables | {"misses": _misses(missed, "All hardware below")})
+def write_hardware(results: dict[str, Any], docs: Path) -> None:
+    _rewrite(docs, {part.__name__.strip("_"): part(results) for part in (_instruments, _cores, _fullest, _builds)})
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "qrex", "font.size": 9}):
         _plot(results, docs / "performance.svg")
 
 
-def write_software(results: dict[str, Any], missed: list[str], docs: Path) -> None:
+def write_software(results: dict[str, Any], docs: Path) -> None:
     """The tables of other machines' kernels stay as they are."""
     kernel = _kernel(results)
-    _rewrite(docs, {f"software {kernel}": f"### {kernel}\n\n{_software(results)}\n{_misses(missed, 'This run')}"})
+    _rewrite(docs, {f"software {kernel}": f"### {kernel}\n\n{_software(results)}"})
 
 
-def write_tables(results: dict[str, Any], missed: list[str], docs: Path) -> None:
-    _rewrite(docs, {"tables": f"{_tables(results)}\n\n{_misses(missed, 'Reading')}"})
+def write_tables(results: dict[str, Any], docs: Path) -> None:
+    _rewrite(docs, {"tables": _tables(results)})

@@ -51,8 +51,10 @@ def main() -> int:
             failed = True
             continue
         results: dict[str, Any] = {name: json.loads(_stored(name).read_text()) for name in jobs}
-        write(results, missed := judge(results), ROOT / "docs")
-        for target in missed:
+        write(results, ROOT / "docs")
+        for name in (name for name in results if "gain" in results[name]):
+            print(f"{name}: {results[name]['gain']:.2f} times as fast as {software.RELEASE}")
+        for target in judge(results):
             print(f"missed: {target}")
             failed = True
     return int(failed)

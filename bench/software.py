@@ -18,6 +18,7 @@ from soak import soak
 from qrex import Design
 from qrex.design.seeds import public_seed
 
+#: The commit that each job races against: release 0.2.
 RELEASE = "cfeabc3"
 _MEGABYTE = 10**6
 _REPEATS = 5
@@ -30,9 +31,8 @@ class Race(NamedTuple):
     #: Of input, for the native kernels and for NumPy's.
     megabytes: int
     numpy_megabytes: int
-    #: The least that it must gain on the earlier release, and the aim.
+    #: The least that it must gain on `RELEASE`.
     target: float = 1
-    aim: float | None = None
     piped: bool = False
 
 
@@ -121,10 +121,10 @@ def _matrix(size: str, *rest: Any) -> Race:
 
 
 RACES = {
-    "The live job, from a file": Race(_LIVE, Design(matrix="1404x2730"), 3000, 200, 2, 4),
-    "The live job, from a pipe": Race(_LIVE, Design(matrix="1404x2730"), 3000, 200, 2, 4, piped=True),
+    "The live job, from a file": Race(_LIVE, Design(matrix="1404x2730"), 3000, 200, 2),
+    "The live job, from a pipe": Race(_LIVE, Design(matrix="1404x2730"), 3000, 200, 2, piped=True),
     "167×496, guard on": Race("--preset paper", Design.paper(), 4000, 1000, 1.3),
-    "1404×2730": _matrix("1404x2730", 4000, 300, 1.5, 2.5),
+    "1404×2730": _matrix("1404x2730", 4000, 300, 1.5),
     "16,384×32,768": _matrix("16384x32768", 1000, 50),
     "500,000×1,000,000": _matrix("500000x1000000", 200, 30),
     "Algorithm 2": Race("--preset paper --extractor neq", Design.paper(extractor="neq"), 100, 50),

@@ -182,7 +182,7 @@ class NoiseMonitor:
     def finish(self) -> None:
         """The input has ended, so no later stretch can vouch for its end. A core never comes to this.
 
-        The last stretch's worth is judged, and ever shorter tails of it against a window that widens to match.
+        The last stretch's worth is judged, and ever shorter ends of it against a window that widens to match.
         """
         if self.alarm or not self.passed:
             return

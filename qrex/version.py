@@ -1,3 +1,3 @@
 """The version, which a clone knows without being installed."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

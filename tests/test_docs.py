@@ -140,3 +140,14 @@ def test_the_pynq_example_takes_only_a_whole_packet(idle, transferred, error, mo
     with pytest.raises(error) if error else nullcontext():
         exec(blocks("docs/zynq.md", "python")[0], names := {})
     assert ("random_bytes" in names) == (error is None)
+
+
+def test_the_architecture_page_names_real_files_and_functions():
+    rows = re.findall(
+        r"^\| .* \| (`.*`) \| `(\S+\.py)` \| `(tests/\S+)` \|$", read("docs/architecture.md"), re.MULTILINE
+    )
+    assert len(rows) >= 12
+    for names, file, test in rows:
+        assert (ROOT / test).exists()
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"^(def|class) {name}\b", read(file), re.MULTILINE), name

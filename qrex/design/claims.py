@@ -150,7 +150,7 @@ def check_use_on_own_data(design: Options, *, refuses: bool) -> None:
             f"{ASSUMED_SOURCES[design.assumed_source]}, not your source",
             "measure yours with `qrex entropy`, or declare it with --min-entropy",
         )
-    # The first release stored the paper's figure with no mark.
+    # Release 0.1 stored the paper's figure with no mark.
     elif file and "min_entropy" not in design.origin.given and is_the_paper_s:
         warn(f"{file} has the paper's min-entropy of 10.74, which is for an ideal ADC; measure your own")
 

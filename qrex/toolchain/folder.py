@@ -39,7 +39,7 @@ def _parsed(content: str | bytes) -> dict[str, Any]:
     try:
         found = json.loads(content)
         if "sha256" not in found:
-            # Release 62cde7a kept no digests, so any of its files may have been edited.
+            # Release 0.1 kept no digests, so any of its files may have been edited.
             found["sha256"] = dict.fromkeys(found["files"] + found["sim_files"] + found["constraints"])
         is_ours = found["format_version"] > 0 and found["top"].isidentifier() and found["sha256"].keys()
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):

@@ -128,7 +128,7 @@ def test_every_flag_is_still_taken(qrex, release, capsys):
 @pytest.mark.slow
 @each_release
 def test_an_instrument_keeps_its_block(qrex, release):
-    """The first release cut some blocks shorter for lack of area than the second, whose choice stands."""
+    """Release 0.1 cut some blocks shorter for lack of area than 0.2 does, whose choice stands."""
     for options, block in stored(release / "commands.json")["blocks"].items():
         now = qrex(f"plan {options} --json").json
         kept = block["rows"] * now["sample_bits"] / block["columns"] / now["min_entropy"]

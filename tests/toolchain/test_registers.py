@@ -1,6 +1,8 @@
 """The table of registers is the one description from which the core, its drivers and its wrappers are made."""
 
+import re
 import runpy
+from pathlib import Path
 
 import pytest
 from amaranth.sim import Simulator
@@ -10,7 +12,7 @@ from qrex.files import write_files
 from qrex.hdl.bus.control import Control
 from qrex.plan import registers
 from qrex.plan.datapaths.catalog import architecture_of
-from qrex.plan.registers import REGISTERS, UNMAPPED_OFFSET, Access, Register
+from qrex.plan.registers import REGISTERS, UNMAPPED_OFFSET
 from qrex.toolchain.export import export
 
 CORE = {**MONITORED, "lanes": 1, "control": True}
@@ -73,14 +75,18 @@ def test_a_driver_takes_the_same_core_on_another_device(driver):
 
 
 def test_a_new_register_takes_its_entry_and_its_signal(monkeypatch, plant):
-    more = (*REGISTERS, Register("answer", 0xF0, Access.READ, "A register for this test"))
+    """It follows docs/contributing.md."""
+    page = (Path(__file__).parents[2] / "docs/contributing.md").read_text(encoding="utf-8")
+    entry, signal = re.findall(r"```python\n *(.*)\n", page)
+    (added,) = eval(entry, vars(registers))
+    more = (*REGISTERS, added)
     for module in ("plan.registers", "hdl.bus.decoder", "drivers.files", "toolchain.export"):
         monkeypatch.setattr(f"qrex.{module}.REGISTERS", more)
-    with pytest.raises(ValueError, match=r"lack a signal in Control.*answer"):
+    with pytest.raises(ValueError, match=r"lack a signal in Control.*clears"):
         export(design_of(**CORE))
-    plant(Control, "build", '"status": status,', '"status": status, "answer": Const(42),')
-    assert read_from(design_of(**CORE), [0xF0]) == {0xF0: 42}
+    plant(Control, "build", '"status": status,', f'"status": status, {signal}')
+    assert read_from(design_of(**CORE), [added.offset]) == {added.offset: 0}
     files = export(design_of(**CORE)).files
     for name in ("qrex_core.h", "qrex_core_driver.py", "qrex_core_ip.tcl"):
-        assert "answer" in files[name].lower(), name
-    assert "`ANSWER`" in registers.markdown_table()
+        assert "clears" in files[name].lower(), name
+    assert "`CLEARS`" in registers.markdown_table()
