@@ -1,3 +1,4 @@
+import gc
 import inspect
 import json
 import os
@@ -5,6 +6,7 @@ import shlex
 import shutil
 import textwrap
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 # Each of the tests' workers has one core, and threads in BLAS would only fight for it.
@@ -17,13 +19,16 @@ from hypothesis import HealthCheck, settings
 
 from qrex.cli.main import main
 from qrex.errors import QrexError
-from qrex.sim import simulators
+from qrex.sim import harness, simulators
 
 pytest.register_assert_rewrite("scenarios", "tcl")
 settings.register_profile(
     "qrex", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("qrex")
+# Amaranth and the scoreboard make millions of small objects, and the default would search them for cycles too often.
+gc.set_threshold(100_000, 20, 20)
+_cached_export = lru_cache(maxsize=32)(harness.export)
 _STARTED_IN = Path.cwd()
 # pytest puts the clone first on its own path. The programs that tests start must find it first too.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(Path(__file__).parent.parent), os.getenv("PYTHONPATH"))))
@@ -32,6 +37,15 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(Path(__file__).pare
 def _absent(reason):
     """Where everything should be installed, a skip would hide a broken install."""
     (pytest.fail if os.environ.get("QREX_REQUIRE_TOOLS") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def shared_exports(request):
+    """Cosimulations of one design share its export, except in a test that may have patched the source."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "monkeypatch" not in request.fixturenames:
+            patch.setattr(harness, "export", _cached_export)
+        yield
 
 
 @pytest.fixture

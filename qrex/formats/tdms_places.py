@@ -1,4 +1,8 @@
-"""Where a TDMS channel's values lie in its file. npTDMS would read a whole segment at once, however large it is."""
+"""Where a TDMS channel's values lie in its file, so that they can be read in bounded memory.
+
+npTDMS's public API reads a whole segment to return any part of it, and a capture is often one segment of gigabytes.
+So this uses the layout that npTDMS has parsed into private attributes. If those change, the public API is used.
+"""
 
 from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple
