@@ -16,7 +16,7 @@ from qrex.hdl.datapaths.catalog import datapath_for
 from qrex.hdl.gate import Gate
 from qrex.hdl.health.monitor import HealthMonitor
 from qrex.hdl.health.quarantine import Quarantine
-from qrex.hdl.parts.counters import cycle
+from qrex.hdl.parts.counters import PacketCounter
 from qrex.hdl.parts.crossing import Crossing
 from qrex.hdl.parts.decimator import Decimator
 from qrex.hdl.parts.part import Part
@@ -136,7 +136,8 @@ class Core(Part):
             output.ready.eq(self.out.ready),
         ]
         if design.packet_words:
-            m.d.comb += self.last.eq(cycle(m, design.packet_words, self.out.valid & self.out.ready, "packet")[1])
+            m.submodules.packets = packets = PacketCounter(design.packet_words)
+            m.d.comb += [packets.step.eq(self.out.valid & self.out.ready), self.last.eq(packets.last)]
         return m
 
     def _samples(self, m: Module) -> stream.Interface:

@@ -75,7 +75,7 @@ class AxiCore(Part):
             inner["s_axis_aclk"] = core.raw_clk
 
         if self.design.control:
-            m.submodules.control = control = Control(core.architecture)
+            m.submodules.registers = control = Control(core.architecture)
             inner |= {f"s_axi_{name}": getattr(control, name) for name in AXI_LITE}
             m.d.comb += [getattr(control, name).eq(getattr(core, name)) for name in status_ports(self.design)]
             m.d.comb += [control.admitted.eq(core.admitted), control.sent.eq(core.out.valid & core.out.ready)]

@@ -152,6 +152,30 @@ def cycle(m: Module, length: int, step: Value, name: str) -> tuple[Value, Value]
     return index, last
 
 
+class PacketCounter(Preserved):
+    """The counter that marks the last word of each packet.
+
+    It is a preserved module, because the mapper would otherwise build its wide ANDs as a chain of up to four LUTs.
+    """
+
+    module_name = "packet_counter"
+    has_reset = True
+
+    def __init__(self, words: int) -> None:
+        self._words = words
+        super().__init__(
+            {
+                "step": In(1),  # a word leaves
+                "last": Out(1),  # the next word ends a packet
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += self.last.eq(cycle(m, self._words, self.step, "word")[1])
+        return m
+
+
 def elapsed(m: Module, clocks: int, condition: Value, name: str) -> Signal:
     """A flag that rises once `condition` has held for more than `clocks` in a row, and falls a clock after it."""
     broken, done = Signal(init=1, name=f"{name}_broken"), Signal(name=name)

@@ -71,8 +71,8 @@ def test_ports_are_those_of_the_signature():
 @pytest.mark.parametrize(
     ("change", "affected"),
     [
-        ({"packet_words": 5}, {"", "__axi", "__axi__core", "__axi__control"}),
-        ({"false_alarm": "2^-30"}, {"__repetition", "__proportion", "__axi__core__health", "__axi__control"}),
+        ({"packet_words": 5}, {"", "__axi", "__axi__core", "__axi__registers"}),
+        ({"false_alarm": "2^-30"}, {"__repetition", "__proportion", "__axi__core__health", "__axi__registers"}),
     ],
 )
 def test_an_option_changes_only_the_modules_that_it_concerns(change, affected):
