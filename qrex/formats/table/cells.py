@@ -59,19 +59,19 @@ class CellReader:
     """`fractions` says that the column has values which are plainly not whole, so that 1,234 is no thousand."""
 
     def __init__(self, *, radix: int, delimiter: str, fractions: bool) -> None:
-        self._radix = radix
+        self.radix = radix
         marks = "[.,]" if delimiter == ";" else ","
         self._thousands = None if fractions else re.compile(rf"[+-]?[1-9]\d{{0,2}}{marks}\d{{3}}")
 
     def __call__(self, cell: str) -> int | float:
         """Raises `ValueError` with the reason."""
-        if self._radix == 10 and len(cell) < 18 and cell.isascii() and cell.removeprefix("-").isdigit():
+        if self.radix == 10 and len(cell) < 18 and cell.isascii() and cell.removeprefix("-").isdigit():
             return int(cell)
-        if not is_number(cell, self._radix):
-            hint = "; if the column is hex, say --radix hex" if self._radix == 10 and is_number(cell, 16) else ""
+        if not is_number(cell, self.radix):
+            hint = "; if the column is hex, say --radix hex" if self.radix == 10 and is_number(cell, 16) else ""
             raise ValueError(f"{cell[:40]!r} is not a number{hint}" if cell else "the value is missing")
-        if self._radix != 10 or cell[:2].lower() == "0x":
-            radix = 16 if self._radix == 10 else self._radix
+        if self.radix != 10 or cell[:2].lower() == "0x":
+            radix = 16 if self.radix == 10 else self.radix
             code = int(_DIGITS[radix].sub(r"\1", cell, 1), radix)
             return code - 2**64 if code >= 2**63 else code
         if self._thousands and self._thousands.fullmatch(cell):
