@@ -35,11 +35,11 @@ _TINY = {
     "min_entropy": 1,
     "health": True,
     "lanes": 1,
-    "datapath": "array",
+    "engine": "array",
     "splits": 0,
 }
 #: A block is two words.
-RING = {"matrix": "2x6", "sample_bits": 3, "in_width": 3, "datapath": "ring", "device": "ecp5-85"}
+RING = {"matrix": "2x6", "sample_bits": 3, "in_width": 3, "engine": "ring", "device": "ecp5-85"}
 NOISE = {"noise_power": "0.1:0.2"}
 STRETCH_WORDS = BUDGET_BEATS = 2
 #: A seed is two words.
@@ -121,7 +121,7 @@ def in_flight(m, core):
 
 def only_a_loaded_seed_is_used(by_register):
     def harness(m):
-        core, _, _ = core_of(m, matrix="1x34", datapath="lutram", device="ecp5-25", control=by_register)
+        core, _, _ = core_of(m, matrix="1x34", engine="lutram", device="ecp5-25", control=by_register)
         _, _, whole, bits = seed_words(m, core)
         datapath = core._datapath
         loading, began, filled = datapath._multiplier.loading, Signal(), Signal()
