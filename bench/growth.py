@@ -11,7 +11,7 @@ def released_luts() -> dict[str, int]:
     """The LUTs of each core in that release's tables, by the core's name."""
     command = ["git", "show", f"{RELEASE}:docs/performance.md"]
     page = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, check=True).stdout.decode()
-    found = {}
+    found: dict[str, int] = {}
     for table in page.split("\n| Core |")[1:]:
         header, _, *rows = (line.split("|") for line in f"| Core |{table}".partition("\n<!--")[0].splitlines())
         column = header.index(" LUTs ")

@@ -107,7 +107,8 @@ def test_an_install_builds_outside_the_checkout(source, tmp_path):
 
 
 @pytest.mark.full
-def test_the_lowest_allowed_versions_pass_the_quick_tests(tmp_path):
+def test_the_lowest_allowed_versions_pass_the_quick_tests(need, tmp_path):
+    need("icarus")
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     wanted = (*project["dependencies"], *extras["instruments"], *extras["ecp5"])
@@ -122,6 +123,10 @@ def test_the_lowest_allowed_versions_pass_the_quick_tests(tmp_path):
     tests = [ROOT / "tests" / folder for folder in folders]
     result = run(tmp_path / "env/bin/python", "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=ROOT)
     assert result.returncode == 0, result.stdout[-3000:]
-    for command in ("build --matrix 5x11 --lanes 1", "synth --matrix 5x11 --lanes 1 --device ecp5-25"):
+    ring = "--matrix 12x64 --sample-bits 8 --min-entropy 4 --in-width 8 --engine ring --health --control"
+    for command in (
+        f"sim {ring} --input-clock-mhz 90 --backend icarus",
+        "build --matrix 5x11 --lanes 1 --device ecp5-25",
+    ):
         result = run("env/bin/python", "-m", "qrex.cli", *command.split(), cwd=tmp_path, PYTHONPATH=str(ROOT))
         assert result.returncode == 0, result.stderr

@@ -4,6 +4,7 @@ A platform is one of Amaranth's own, an `Exporter`, one of the two names below, 
 """
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from amaranth.build import Platform
 from amaranth.hdl import Module
@@ -25,7 +26,7 @@ class Exporter(ABC):
     family: Family
 
     @abstractmethod
-    def placeholder(self) -> Module:
+    def placeholder(self, part: Any) -> Module:
         """What a part elaborates to. The exporter later puts an instance of the part's module in its place."""
 
     @abstractmethod

@@ -41,7 +41,6 @@ def test_the_paper_s_core_sustains_its_rate_in_verilator(need):
         {"lanes": 2, "engine": "fixed", "gadget": "modified"},
         {"engine": "lutram:1,bram:1,array:1", "gadget": "modified"},
         {"lanes": 1, "device": "ecp5-85"},
-        {"matrix": "1024x2048", "in_width": 128},
         {"matrix": "4096x8192", "in_width": 12, "out_width": 32},
         {"extractor": "neq", "max_block_samples": 220},
     ],

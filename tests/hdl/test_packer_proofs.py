@@ -9,7 +9,7 @@ from qrex.devices.xc7 import XC7
 from qrex.hdl.parts.packer import Gearbox, Packer
 from qrex.plan.parts import FifoPlan, GearboxPlan, PackerPlan
 
-pytestmark = pytest.mark.full
+full = pytest.mark.full
 
 
 def follow_one_bit(m, taken, word_in, given, word_out, out_length):
@@ -75,16 +75,19 @@ def shallow_fifos(monkeypatch):
     monkeypatch.setattr(FifoPlan, "depth", property(lambda plan: 1 << plan.in_flight.bit_length()))
 
 
-@pytest.mark.parametrize("name", PROOFS)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [pytest.param(name, marks=() if name == "packer" else full) for name in PROOFS])
 def test_the_proof_holds(name, tmp_path):
     assert bounded_verdict(claiming(PROOFS[name]), _DEPTH, tmp_path) == "PASS"
 
 
+@full
 @pytest.mark.parametrize(("name", "clause"), clauses_of(PROOFS))
 def test_the_condition_can_occur(name, clause, tmp_path, without_inner_assertions):
     assert bounded_verdict(denying(PROOFS[name], clause), _DEPTH, tmp_path) == "FAIL"
 
 
+@full
 @pytest.mark.parametrize(("name", "clause"), clauses_of(PROOFS))
 def test_a_planted_fault_fails_the_clause(name, clause, tmp_path, plant, without_inner_assertions):
     plant(*PROOFS[name][1][clause])

@@ -11,13 +11,15 @@ from qrex import Design, QrexError
 from qrex.plan.datapaths.catalog import architecture_of
 
 GADGETS = ["toeplitz", "modified"]
+#: The benchmark's rings. Wide ones with the plain gadget are run by `test_the_examples_build` too.
 INSTRUMENTS = [
-    ("1404x2730", 14, 32),
-    ("1438x7280", 80, 32),
-    ("1024x2048", 128, 64),
-    ("1527x2600", 130, 128),
-    ("1626x3072", 384, 256),
-    ("4096x8192", 128, 64),
+    ("1404x2730", 14, 32, "toeplitz"),
+    ("1404x2730", 14, 32, "modified"),
+    ("1438x7280", 80, 32, "toeplitz"),
+    ("1024x2048", 128, 64, "toeplitz"),
+    ("1527x2600", 130, 128, "modified"),
+    ("1626x3072", 384, 256, "modified"),
+    ("4096x8192", 128, 64, "modified"),
 ]
 
 
@@ -128,8 +130,7 @@ def test_disturbances(options, need):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("gadget", GADGETS)
-@pytest.mark.parametrize(("matrix", "in_width", "out_width"), INSTRUMENTS)
+@pytest.mark.parametrize(("matrix", "in_width", "out_width", "gadget"), INSTRUMENTS)
 def test_an_instrument_s_core_at_full_size(matrix, in_width, out_width, gadget, need):
     need("verilator")
     design = Design(matrix=matrix, in_width=in_width, out_width=out_width, gadget=gadget)

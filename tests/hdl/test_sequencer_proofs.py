@@ -30,7 +30,7 @@ from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.health import HealthPlan
 from qrex.plan.parts import FifoPlan, QuarantinePlan
 
-pytestmark = pytest.mark.full
+full = pytest.mark.full
 
 _UNCHECKED_LOAD = (Sequencer, "_transitions", "(self.has_seed, State.STARTING)", "(Const(1), State.STARTING)")
 _HASTY_LOAD = (EqualBlocksDatapath, "build", "self.load & ~multiplier.loading", "self.load")
@@ -121,6 +121,11 @@ PROOFS = {
         {"ports are low": (AxiCore, "build", "Mux(resetting, 0, value)", "value")},
     ),
 }
+#: The quickest proof of each property, which CI runs.
+_QUICKEST = (
+    *("seed, ring", "refusal, by stream", "CRC", "budget", "alarm", "start, held output", "held output", "once"),
+    *("crossing, dropping", "holds, through a gearbox", "bus", "reset"),
+)
 #: Following words through FIFOs of a safe depth is too slow. These proofs take FIFOs of four words, and any traffic
 #: that does not overflow them. That a FIFO of the planned depth never overflows is part of the other proofs.
 _WITH_SHALLOW_FIFOS = (
@@ -180,17 +185,20 @@ def one_clause(request, monkeypatch, name):
         monkeypatch.setattr("qrex.hdl.parts.fifo.Assert", Assume)
 
 
-@pytest.mark.parametrize("name", PROOFS)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [pytest.param(name, marks=() if name in _QUICKEST else full) for name in PROOFS])
 def test_the_proof_holds(name, tmp_path):
     engine = REACHABILITY if name == "held output" else PDR
     assert unbounded_verdict(claiming(PROOFS[name]), tmp_path, engine) == "PASS"
 
 
+@full
 @pytest.mark.parametrize(("name", "clause"), clauses_of(PROOFS))
 def test_the_condition_can_occur(name, clause, tmp_path, one_clause):
     assert unbounded_verdict(denying(PROOFS[name], clause), tmp_path, SEARCH) == "FAIL"
 
 
+@full
 @pytest.mark.parametrize(("name", "clause"), clauses_of(PROOFS))
 def test_a_planted_fault_fails_the_clause(name, clause, tmp_path, plant, one_clause):
     fault = PROOFS[name][1][clause]
@@ -199,6 +207,7 @@ def test_a_planted_fault_fails_the_clause(name, clause, tmp_path, plant, one_cla
     assert unbounded_verdict(claiming(PROOFS[name], clause), tmp_path, SEARCH) == "FAIL"
 
 
+@full
 @pytest.mark.parametrize("name", ["the parts' own assertions"])
 @pytest.mark.parametrize(
     "fault",

@@ -80,5 +80,4 @@ def test_no_claim_exceeds_what_a_predictor_leaves_or_gains_by_a_cut(seeds):
         assert cut <= (whole and whole + 0.1), seed
         claims.append(claim)
         bounds += [whole, cut]
-    print(np.count_nonzero(claims), np.count_nonzero(bounds))
     assert np.count_nonzero(bounds) > len(bounds) / 2 and np.count_nonzero(claims) > len(claims) / 2
