@@ -2,7 +2,6 @@
 
 import shlex
 import shutil
-from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isfinite
 from pathlib import Path
@@ -29,12 +28,10 @@ from qrex.model.golden import BlockExtractor
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.sim.harness import input_for
 from qrex.toolchain import yowasp
-from qrex.toolchain.folder import write_design
+from qrex.toolchain.folder import Inputs, write_design
 
 
-def bitstream(
-    asked: Design, board_name: str, top: str | None, folder: Path, *, inputs: Mapping[str, str | Path | None]
-) -> Result:
+def bitstream(asked: Design, board_name: str, top: str | None, folder: Path, *, inputs: Inputs) -> Result:
     """Writes a board's project into `folder`, and builds it if its tools are there.
 
     `top` is "selftest" or "uart", or `None` for the board's default. `inputs` are files that must not be replaced.
