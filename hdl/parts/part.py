@@ -46,4 +46,4 @@ class Part(wiring.Component):
         return self.build(platform)
 
     def elaborate(self, platform: object) -> Module:
-        return platform.placeholder(self) if isinstance(platform, Exporter) else self.build(platform)
+        return platform.placeholder() if isinstance(platform, Exporter) else self.build(platform)

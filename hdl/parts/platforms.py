@@ -4,7 +4,6 @@ A platform is one of Amaranth's own, an `Exporter`, one of the two names below, 
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 from amaranth.build import Platform
 from amaranth.hdl import Module
@@ -26,7 +25,7 @@ class Exporter(ABC):
     family: Family
 
     @abstractmethod
-    def placeholder(self, part: Any) -> Module:
+    def placeholder(self) -> Module:
         """What a part elaborates to. The exporter later puts an instance of the part's module in its place."""
 
     @abstractmethod

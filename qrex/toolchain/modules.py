@@ -72,28 +72,16 @@ class Library(Exporter):
         self.definitions: dict[str, Definition] = {}
         #: Modules that are written in Verilog.
         self.files: dict[str, str] = {}
-        # By the identity of each placeholder's register: that register, and its part.
-        self._placeholders: dict[int, tuple[Signal, Part]] = {}
 
     def add_file(self, name: str, text: str) -> None:
         if self.files.setdefault(name.removesuffix(".v"), text) != text:
             raise ValueError(f"two different files are both called {name}")
 
-    def placeholder(self, part: Part) -> Module:
+    def placeholder(self) -> Module:
         """It has one register. A `ResetInserter` around the part adds a statement for that, with its condition."""
-        m, register = Module(), Signal(name="placeholder")
-        self._placeholders[id(register)] = register, part
-        m.d.sync += register.eq(0)
+        m = Module()
+        m.d.sync += Signal(name="placeholder").eq(0)
         return m
-
-    def part_of(self, fragment: Fragment) -> Part | None:
-        """The part for which `fragment` is the placeholder, if it is one.
-
-        It is known by its register, since older releases of Amaranth drop a fragment's `origins` in a `ResetInserter`.
-        """
-        firsts = (statement for statements in fragment.statements.values() for statement in statements[:1])
-        found = self._placeholders.get(id(getattr(next(firsts, None), "lhs", None)))
-        return found[1] if found else None
 
     def get_ff_sync(self, synchronizer: wiring.Component) -> Module:
         """Amaranth's hook for synchronizers: the same registers, marked for Vivado."""
@@ -160,7 +148,7 @@ class _Body:
         for domain, statements in fragment.statements.items():
             self.fragment.add_statements(domain, statements)
         for inner, label, _ in fragment.subfragments:
-            if part := self._library.part_of(inner):
+            if part := next((origin for origin in inner.origins or () if isinstance(origin, Part)), None):
                 self._add_part(part, inner, label)
             elif type(inner) is Fragment:
                 self.merge(inner)
