@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from qrex import generate, load_design
-from qrex.toolchain.synthesis import area_figures, place_and_route, run_yosys
+from qrex.toolchain.routing import Ecp5Router, Routing
+from qrex.toolchain.synthesis import area_figures, run_yosys
 
 _EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "litex_soc"
 
@@ -24,5 +25,5 @@ def litex_soc(directory: Path) -> dict[str, Any]:
         if source.parent != build.resolve():
             shutil.copy(source, build)
     analysis = run_yosys(build, [source.name for source in sources], "soc", design.target.family)
-    routed = place_and_route(build, design.target, ["--speed", "6", "--lpf", "soc.lpf", "--seed", "1"])
+    routed = Ecp5Router(design.target, Routing(speed_grade=6)).route(build, ["--lpf", "soc.lpf", "--seed", "1"])
     return area_figures(analysis, design.target) | routed | {"clock_mhz": float(design.clock_mhz)}

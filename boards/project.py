@@ -17,7 +17,8 @@ from qrex.templating import render
 from qrex.toolchain import yowasp
 from qrex.toolchain.export import MANIFEST_VERSION
 from qrex.toolchain.folder import digest, json_text, manifest_of
-from qrex.toolchain.synthesis import area_figures, place_and_route, run_yosys
+from qrex.toolchain.routing import Ecp5Router, Routing
+from qrex.toolchain.synthesis import area_figures, run_yosys
 from qrex.toolchain.verilog import to_verilog
 from qrex.version import __version__
 
@@ -71,9 +72,8 @@ def open_bitstream(board: Board, design: Design, files: dict[str, str]) -> tuple
         figures = area_figures(run_yosys(directory, [f"{name}.v"], name, design.target.family), design.target)
         if not figures["fits"]:
             return figures, None
-        grade = board.platform().speed
-        options = ["--speed", grade, "--lpf", f"{name}.lpf", "--textcfg", "routed.config", "--seed", "1"]
-        figures |= place_and_route(directory, design.target, options) | {"speed_grade": int(grade)}
+        router = Ecp5Router(design.target, Routing(speed_grade=int(board.platform().speed)))
+        figures |= router.route(directory, ["--lpf", f"{name}.lpf", "--textcfg", "routed.config", "--seed", "1"])
         if figures["fmax_mhz"] < board.clock_mhz:
             return figures, None
         yowasp.run("ecppack", ["--compress", "routed.config", "out.bit"], directory)

@@ -1,6 +1,6 @@
 """The main job: plan, generate, simulate, synthesize and report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -31,6 +31,7 @@ from qrex.software.extractor import PackedExtractor
 from qrex.toolchain.folder import REPORT, Inputs, write_design, write_results
 from qrex.toolchain.processes import in_background
 from qrex.toolchain.report import report
+from qrex.toolchain.routing import Routing
 
 _PLOTTED_BITS = 1 << 23
 
@@ -74,8 +75,7 @@ def build(
     backend: str | None,
     stall: int,
     guard: bool,
-    route_seeds: Sequence[int],
-    speed_grade: int,
+    routing: Routing,
     inputs: Inputs,
     warnings: list[str],
 ) -> Result:
@@ -85,7 +85,7 @@ def build(
     planned = describe(check_buildable(design))
     check_directory(folder)
     backend = chosen_backend(design, backend)
-    require_synthesis(design, route_seeds)
+    router = require_synthesis(design, routing)
     bits, length = seed_for_checking(design, seed, own_data=bool(capture)), default_length(design, blocks)
     raw, refusal, _ = excerpt(capture, design, bits, max(length, _PLOTTED_BITS), guarded=guard)
 
@@ -93,7 +93,7 @@ def build(
     write_design(folder, core.files, inputs)
     run = partial(cosimulation, core, bits, raw[:length], own_data=bool(capture), stall=stall, most_blocks=blocks)
     # Yosys and the Verilog simulators are processes of their own, so they can use the other processor cores.
-    with in_background(partial(synthesis, core, route_seeds, speed_grade)) as synthesizing:
+    with in_background(partial(synthesis, core, router)) as synthesizing:
         simulated = _in_both_forms(run) if backend == "amaranth" else run(backend)
     synthesized = synthesizing.result()
 

@@ -1,6 +1,5 @@
 """Verilog and its scripts, and their synthesis."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from qrex.plan.datapaths.catalog import check_buildable
 from qrex.toolchain import yowasp
 from qrex.toolchain.export import Export, export
 from qrex.toolchain.folder import write_design
+from qrex.toolchain.routing import Router, Routing, router_for
 from qrex.toolchain.synthesis import synthesize
 
 
@@ -37,29 +37,27 @@ def exported(design: Design) -> Export:
         return export(design)
 
 
-def require_synthesis(design: Design, route_seeds: Sequence[int]) -> bool:
-    """Whether the design is to be routed as well."""
-    router = design.target.family.router if route_seeds else None
+def require_synthesis(design: Design, routing: Routing) -> Router | None:
+    """Raises unless the tools are there. Returns the router, if the design is to be routed as well."""
     yowasp.require("yosys")
-    if router:
-        yowasp.require(router)
-    return bool(router)
+    return router_for(design.target, routing)
 
 
-def synthesis(core: Export, route_seeds: Sequence[int], speed_grade: int) -> Result:
+def synthesis(core: Export, router: Router | None) -> Result:
     design = core.design
-    work = "synthesizing and routing" if require_synthesis(design, route_seeds) else "synthesizing"
-    with step(f"{work} for the {design.device} ({yowasp.FIRST_USE})"):
-        figures = synthesize(core, route_seeds=route_seeds, speed_grade=speed_grade)
+    with step(f"synthesizing{' and routing' * bool(router)} for the {design.device} ({yowasp.FIRST_USE})"):
+        figures = synthesize(core, router)
     rows = area_rows(Area(**{name: figures[name] for name in RESOURCES}), design.target, "synthesized")
     depth = f"{figures['lut_levels']} LUT levels and {figures['carry_bits']} bits of carry at most"
     rows.append(("Logic", f"{depth}, largest fan-out {figures['max_fanout']:,}"))
     failures = [f"the {design.device} runs out of {shortage}" for shortage in figures["shortages"]]
+    if "unrouted" in figures:
+        failures.append(figures["unrouted"])
     if "fmax_mhz" in figures:
-        rows += routing_rows(figures)
-        rows.append(
-            ("Router's seeds", ", ".join(f"{seed}: {mhz} MHz" for seed, mhz in figures["fmax_mhz_by_seed"].items()))
+        seeds = (
+            f"{seed}: {mhz} MHz" if mhz else f"{seed}: no route" for seed, mhz in figures["fmax_mhz_by_seed"].items()
         )
+        rows += [*routing_rows(figures), ("Router's seeds", ", ".join(seeds))]
         if figures["fmax_mhz"] < design.clock_mhz:
             failures.append(
                 f"it routes at {figures['fmax_mhz']} MHz, below its clock of {float(design.clock_mhz):g} MHz"
@@ -69,8 +67,13 @@ def synthesis(core: Export, route_seeds: Sequence[int], speed_grade: int) -> Res
 
 def routing_rows(figures: dict[str, Any]) -> Rows:
     path = figures["critical_path"]
+    if "chipdb" in figures:
+        method = f"by nextpnr with the delays of {figures['chipdb']}; Vivado's figure will differ"
+    else:
+        method = f"at speed grade {figures['speed_grade']}"
     return [
-        ("Fmax", f"{figures['fmax_mhz']} MHz, routed at speed grade {figures['speed_grade']}"),
+        ("Fmax", f"{figures['fmax_mhz']} MHz, routed {method}"),
+        *([("Slices", f"{figures['slices']:,}, routed")] if "slices" in figures else []),
         ("Critical path", f"{path['logic_ns']} ns of logic and {path['routing_ns']} ns of routing, through"),
         *(("", net) for net in path["nets"]),
     ]

@@ -44,8 +44,8 @@ def bitstream(asked: Design, board_name: str, top: str | None, folder: Path, *, 
     architecture = check_buildable(design)
     warn_about(architecture)
     check_directory(folder)
-    if router := design.target.family.router:
-        yowasp.require(router)
+    if packer := design.target.family.packer:
+        yowasp.require(packer)
     with step("writing the board's project"):
         files = project.project_files(board, top, design)
     write_design(folder, files, inputs)
@@ -57,7 +57,7 @@ def bitstream(asked: Design, board_name: str, top: str | None, folder: Path, *, 
     result = describe(architecture)
     result.figures |= {"board": board_name, "top": project.top_name(design), "files": list(files), "fmax_mhz": None}
     result.table += [("Board", f"{board_name}, {top} top level"), ("Written", f"{folder}: {', '.join(files)}")]
-    if router:
+    if packer:
         with step(f"synthesizing and routing ({yowasp.FIRST_USE})"):
             figures, bits = project.open_bitstream(board, design, files)
         result.figures |= figures

@@ -187,8 +187,13 @@ def _simulation_options(parser: argparse.ArgumentParser, blocks: str) -> None:
 
 
 def _routing_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("routing, for an ECP5")
-    group.add_argument("--speed-grade", type=int, choices=[6, 7, 8], default=8, help="default 8, the fastest")
+    group = parser.add_argument_group("routing, for an ECP5 or a 7-series part")
+    group.add_argument(
+        "--chipdb", type=Path, metavar="FILE", help="route a 7-series part with nextpnr and this database of it"
+    )
+    group.add_argument(
+        "--speed-grade", type=int, choices=[6, 7, 8], default=8, help="the ECP5's (default 8, the fastest)"
+    )
     group.add_argument(
         "--route-seeds",
         type=_positive,
@@ -310,7 +315,7 @@ def parser() -> argparse.ArgumentParser:
     _output_order(sub)
     _simulation_options(sub, "all of IN")
 
-    sub = command("synth", "synthesize with Yosys, and route for an ECP5", "")
+    sub = command("synth", "synthesize with Yosys, and route with nextpnr", "")
     _seed_options(sub, fixed)
     _routing_options(sub)
 

@@ -12,6 +12,7 @@ from qrex.cli.inputs import design_and_seed, optional_capture
 from qrex.cli.outputs import check_output_file, inputs_of
 from qrex.design.design import Design
 from qrex.errors import QrexError
+from qrex.toolchain.routing import Routing
 
 
 def hardware_design(args: Namespace, **defaults: Any) -> Design:
@@ -24,6 +25,10 @@ def hardware_design(args: Namespace, **defaults: Any) -> Design:
 
 def _simulation_options(args: Namespace) -> dict[str, Any]:
     return {"blocks": args.blocks, "backend": args.backend, "stall": args.stall, "guard": not args.no_guard}
+
+
+def _routing(args: Namespace) -> Routing:
+    return Routing(args.route_seeds, args.speed_grade, args.chipdb)
 
 
 def generate(args: Namespace) -> Result:
@@ -44,15 +49,15 @@ def sim(args: Namespace) -> Result:
 
 def synth(args: Namespace) -> Result:
     design = hardware_design(args)
-    generating.require_synthesis(design, args.route_seeds)
-    return generating.synthesis(generating.exported(design), args.route_seeds, args.speed_grade)
+    router = generating.require_synthesis(design, _routing(args))
+    return generating.synthesis(generating.exported(design), router)
 
 
 def build(args: Namespace) -> Result:
     from qrex.api import building  # its plots are slow to import
 
     design, seed = design_and_seed(args)
-    options = _simulation_options(args) | {"route_seeds": args.route_seeds, "speed_grade": args.speed_grade}
+    options = _simulation_options(args) | {"routing": _routing(args)}
     with optional_capture(args) as capture:
         return building.build(
             design, capture, seed, args.output, **options, inputs=dict(inputs_of(args)), warnings=WARNINGS

@@ -13,8 +13,10 @@ ECP5 = Family(
     lutram_data_bits=4,
     lutram_sites=6,
     lutram_deepest=16,
-    # Yosys leaves out a block RAM's output register, and without it the RAM takes over 4 ns.
     most_lutram_words=512,
+    # Yosys leaves out a block RAM's output register, and without it the RAM takes over 4 ns.
+    block_ram_template="ecp5_ram",
+    cell_platforms=("ecp5",),
     fifo_slice_bits=32,
     fixed_sum_rows=24,
     fixed_row_terms=0.2,
@@ -29,6 +31,7 @@ ECP5 = Family(
         uncounted=("EHXPLLL",),
     ),
     router="nextpnr-ecp5",
+    packer="ecppack",
     constraints="lpf",
 )
 

@@ -49,6 +49,8 @@ class Family:
     lut_inputs: int
     #: Loads that one register may drive at line rate; above it the register is duplicated.
     fanout: int
+    #: The same for the address of a ring's tables, in LUTs. Only some slices hold RAM, so these loads lie far apart.
+    table_fanout: int = 32
     #: LUTs in one bit of a four-way multiplexer.
     multiplexer_luts: float
     #: The most samples of a channel that the noise monitor takes in a clock, to stay within 400 LUTs.
@@ -62,6 +64,8 @@ class Family:
     lutram_deepest: int
     #: A buffer deeper than this goes to block RAM.
     most_lutram_words: int
+    #: A module in hdl/parts/templates/ that turns on a block RAM's output register, where the RAM is too slow without.
+    block_ram_template: str | None = None
     #: The bits of a FIFO that share one pair of pointers.
     fifo_slice_bits: int
     #: The vendor's cell for tables, which holds two bits a LUT if writes use a read address; and its LUTs.
@@ -84,8 +88,9 @@ class Family:
     #: The Yosys command that maps a design.
     synthesis: str
     cells: Cells
-    #: The open tool that routes it.
+    #: The open tool that routes it, and the one that then writes a bitstream.
     router: str | None
+    packer: str | None = None
     #: "xdc", with scripts for Vivado; "lpf"; or "sdc".
     constraints: str
     #: For Vivado: the kind of site that a clock comes from.

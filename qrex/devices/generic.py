@@ -14,6 +14,7 @@ GENERIC = replace(
     cell_platforms=(),
     has_lutram=False,
     power_up_values=False,
+    router=None,
     constraints="sdc",
     clock_buffer=None,
 )

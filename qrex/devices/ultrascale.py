@@ -15,6 +15,7 @@ ULTRASCALE = replace(
     table_ports=8,
     cell_platforms=("ultrascale", "ultrascaleplus"),
     synthesis=XC7.synthesis.replace("xc7", "xcu"),
+    router=None,
     cells=replace(
         XC7.cells,
         lutram={

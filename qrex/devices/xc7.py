@@ -36,7 +36,7 @@ XC7 = Family(
         carries={"CARRY4": 4},
         uncounted=("BUFG", "BUFGCTRL", "IBUF", "IBUFDS", "OBUF", "GND", "VCC"),
     ),
-    router=None,
+    router="nextpnr-himbaechel",
     constraints="xdc",
     clock_buffer="BUFGCTRL",
 )

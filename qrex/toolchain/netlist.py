@@ -12,6 +12,7 @@ from qrex.errors import CheckFailed
 
 _CLOCK_PIN = re.compile(r"W?CLK\w*|WCK")
 _CARRY_PIN = "CIN"
+_PAIRED = "qrex_paired"
 _READ_ADDRESS = re.compile(r"A\d?|ADDR[A-H]|DPRA\d?|RAD")
 
 Cell = dict[str, Any]
@@ -93,7 +94,8 @@ def analyse(modules: dict[str, Any], name: str, family: Family, done: dict[str, 
         if kind == "$scopeinfo" or kind in family.cells.uncounted:
             continue
         if kind in areas:
-            area += areas[kind]
+            # The two halves of a pair are one LUT on the chip, also where they are written as two cells.
+            area += Area() if _PAIRED in cell.get("attributes", ()) else areas[kind]
             outputs = [bit for _, bits in _pins(cell, "output") for bit in bits]
             for pin, bits in _pins(cell, "input"):
                 loads.update(bits)

@@ -19,9 +19,17 @@ _cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default
 
 
 def run(
-    command: Sequence[str], directory: Path, environment: Mapping[str, str] | None = None, *, has_children: bool = False
+    command: Sequence[str],
+    directory: Path,
+    environment: Mapping[str, str] | None = None,
+    *,
+    has_children: bool = False,
+    watch: Callable[[], None] = lambda: None,
 ) -> subprocess.CompletedProcess[str]:
-    """The result's `stdout` holds both of its streams. A program that `has_children` is stopped with all of them."""
+    """The result's `stdout` holds both of its streams. A program that `has_children` is stopped with all of them.
+
+    `watch` is called several times a second while the program runs. If it raises, the program is stopped.
+    """
     as_group, cancelled = has_children and sys.platform != "win32", _cancelled.get()
     with subprocess.Popen(
         command,
@@ -38,6 +46,7 @@ def run(
                 with suppress(subprocess.TimeoutExpired):
                     printed, _ = process.communicate(timeout=_POLL_SECONDS)
                     return subprocess.CompletedProcess(command, process.returncode, printed)
+                watch()
             raise CancelledError
         except BaseException:
             _stop(process, as_group)

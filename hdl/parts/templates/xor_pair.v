@@ -12,9 +12,15 @@ module {{ module }} #(parameter WIDTH = 1, parameter [4:0] FIRST = 0, parameter 
   localparam [63:0] INIT = {truth_table(SECOND), truth_table(FIRST)};
   genvar k;
   generate for (k = 0; k < WIDTH; k = k + 1) begin : bits
+`ifdef QREX_NO_LUT6_2
+    LUT5 #(.INIT(INIT[31:0])) lower (.I0(i0[k]), .I1(i1[k]), .I2(i2[k]), .I3(i3[k]), .I4(i4[k]), .O(first[k]));
+    (* qrex_paired = "TRUE" *)
+    LUT5 #(.INIT(INIT[63:32])) upper (.I0(i0[k]), .I1(i1[k]), .I2(i2[k]), .I3(i3[k]), .I4(i4[k]), .O(second[k]));
+`else
     LUT6_2 #(.INIT(INIT)) pair (
       .I0(i0[k]), .I1(i1[k]), .I2(i2[k]), .I3(i3[k]), .I4(i4[k]), .I5(1'b1), .O5(first[k]), .O6(second[k])
     );
+`endif
   end endgenerate
 `else
 {% for output in ("first", "second") %}

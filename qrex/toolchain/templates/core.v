@@ -32,6 +32,9 @@
 {% if design.input_clock_mhz %}
 // Power-up   the clock crossing is never reset, so its registers must start at their initial values
 {% endif %}
+{% if "QREX_NO_LUT6_2" in logic.text %}
+// Macros     for nextpnr, define QREX_NO_LUT6_2 to write each LUT6_2 as two LUTs; Vivado needs none
+{% endif %}
 {% include "tree.v" %}
 
 {% include "waivers.v" %}

@@ -4,7 +4,18 @@
 {% set outputs = ports | rejectattr("is_input") | list %}
 {% set in_bits = inputs | sum("width") %}
 {% set out_bits = outputs | sum("width") %}
+{% if clock_cell %}
+// It has no pins at all, so that a database without them will do. It is only timed, and so its clocks need no source.
+module {{ name }}__harness;
+  wire {{ clocks | join(", ") }};
+{% for clock in clocks %}
+  (* keep *) {{ clock_cell }} {{ clock }}_buffer (.O({{ clock }}));
+{% endfor %}
+  (* keep *) wire serial_out;
+  wire serial_in = ~serial_out;
+{% else %}
 module {{ name }}__harness (input wire {{ clocks | join(", ") }}, serial_in, output wire serial_out);
+{% endif %}
   reg [{{ in_bits - 1 }}:0] chain, driven;
   reg [{{ out_bits - 1 }}:0] taken, folded;
 {% for port in inputs + outputs %}
@@ -18,7 +29,7 @@ module {{ name }}__harness (input wire {{ clocks | join(", ") }}, serial_in, out
     taken <= { {{- outputs | join(", ", "name") -}} };
     folded <= (folded << 1) ^ taken;
   end
-  (* keep_hierarchy *) {{ name }} core (
+  (* keep_hierarchy *) {{ name }} {{ instance }} (
 {% for port in ports %}
     .{{ port.name }}({{ port.name }}){{ "" if loop.last else "," }}
 {% endfor %}
