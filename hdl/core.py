@@ -6,7 +6,7 @@
 Parts in brackets are built only when an option needs them. docs/architecture.md describes each part.
 """
 
-from amaranth.hdl import Cat, Module, Mux, ResetInserter, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -81,9 +81,10 @@ class Core(Part):
         design, architecture = self.design, self.architecture
         if caution := platform_caution(platform, design.target):
             warn(caution)
-        m.submodules.sequencer = sequencer = self.sequencer
-        m.submodules.gate = gate = Gate(architecture)
-        m.submodules.datapath = datapath = self._datapath
+        sequencer, gate, datapath = self.sequencer, Gate(architecture), self._datapath
+        m.submodules.sequencer = sequencer
+        m.submodules.gate = self._with_reset(m, gate)
+        m.submodules.datapath = self._with_reset(m, datapath)
         m.d.comb += [
             sequencer.loaded.eq(datapath.loaded if self._register else 1),
             sequencer.busy.eq(datapath.busy),
@@ -106,7 +107,7 @@ class Core(Part):
 
         words, output = gate.o, datapath.o
         if monitor := self.monitor:
-            m.submodules.health = ResetInserter(sequencer.flush)(monitor)
+            m.submodules.health = self._with_reset(m, monitor, flushed=True)
             wiring.connect(m, words, monitor.i)
             words = monitor.o
             m.d.comb += [
@@ -120,7 +121,7 @@ class Core(Part):
             if design.noise_power:
                 m.d.comb += self.noise_alarm.eq(monitor.noise_alarm)
             if architecture.quarantine:
-                m.submodules.quarantine = ResetInserter(sequencer.flush)(held := Quarantine(architecture.quarantine))
+                m.submodules.quarantine = self._with_reset(m, held := Quarantine(architecture.quarantine), flushed=True)
                 wiring.connect(m, output, held.i)
                 output = held.o
                 m.d.comb += [
@@ -139,6 +140,10 @@ class Core(Part):
             m.submodules.packets = packets = PacketCounter(design.packet_words)
             m.d.comb += [packets.step.eq(self.out.valid & self.out.ready), self.last.eq(packets.last)]
         return m
+
+    def _with_reset(self, m: Module, part: Part, *, flushed: bool = False) -> Elaboratable:
+        """A large part with its reset connected. If it is `flushed`, the sequencer's flush resets it too."""
+        return ResetInserter(self.sequencer.flush)(part) if flushed else part
 
     def _samples(self, m: Module) -> stream.Interface:
         """The input stream with the padding bits of each slot removed. That takes only wiring."""
@@ -198,7 +203,7 @@ class Core(Part):
         m.submodules.seed_register = register
         word, valid, offered = self.seed.payload, self.seed.valid & self.seed.ready, self.seed.valid
         if buffer := self.seed_buffer:
-            m.submodules.seed_buffer = buffer
+            m.submodules.seed_buffer = self._with_reset(m, buffer)
             m.d.comb += [
                 buffer.input_closed.eq(input_closed),
                 buffer.take.eq(sequencer.take_seed),

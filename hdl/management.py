@@ -1,12 +1,14 @@
 """The core's management interface, through which the registers load seeds and see its state."""
 
-from amaranth.hdl import Module
+from amaranth.hdl import Elaboratable, Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.seeds import SEED_WORD
 from qrex.hdl.core import Core
 from qrex.hdl.health.monitor import findings
+from qrex.hdl.parts.part import Part
+from qrex.hdl.parts.preserved import with_local_reset
 from qrex.plan.architecture import Architecture
 from qrex.plan.status import State
 
@@ -42,9 +44,15 @@ class ManagedCore(Core):
             "management": Out(management(self.architecture)),
         }
 
+    def _with_reset(self, m: Module, part: Part, *, flushed: bool = False) -> Elaboratable:
+        """Here the reset and the flush are both known a clock ahead, so each part gets its own register for them."""
+        return with_local_reset(m, part, self.reset_ahead, self.sequencer.flush_ahead if flushed else 0)
+
     def build(self, platform: object) -> Module:
+        self._datapath.foresees_reset = True
         m, port = super().build(platform), self.management
         m.d.comb += [
+            self._datapath.reset_ahead.eq(self.reset_ahead),
             self._reset_ahead.eq(self.reset_ahead),
             port.state.eq(self.sequencer.state),
             port.clear_waiting.eq(self.sequencer.clear_waiting),

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.part import Part
-from qrex.hdl.parts.pipeline import delay_flags
+from qrex.hdl.parts.pipeline import delay_flags, named
 from qrex.plan.status import State
 
 #: For each state, its ways out as (condition, next state). The first that holds is taken.
@@ -47,6 +47,7 @@ class Sequencer(Part):
                 "has_seed": Out(1),  # one whole seed is loaded, and stays so until the core has drained
                 "listen": Out(1),  # new input may be taken
                 "flush": Out(1),  # one clock: forget all input and output, and start the health tests again
+                "flush_ahead": Out(1),  # `flush` will be high in the next clock, unless a reset comes first
                 # Status
                 "state": Out(len(State), init=1 << (State.SEEDING if takes_seed else State.LOADING)),
                 "seeded": Out(1),  # the newest seed is in use
@@ -108,8 +109,10 @@ class Sequencer(Part):
         ways_in: dict[State, list[Value]] = {state: [] for state in State}
         for state, ways_out in transitions.items():
             stays = self.state[state]
-            for condition, following in ways_out:
-                ways_in[following].append(stays & condition)
+            for condition, target in ways_out:
+                ways_in[target].append(stays & condition)
                 stays &= ~condition
             ways_in[state].append(stays)
-        m.d.sync += self.state.eq(Cat(Cat(ways).any() for ways in ways_in.values()))
+        following = named(m, Cat(Cat(ways).any() for ways in ways_in.values()), "next_state")
+        m.d.sync += self.state.eq(following)
+        m.d.comb += self.flush_ahead.eq(following[State.CLEARING])

@@ -11,6 +11,7 @@ from qrex.hdl.bus.decoder import AXI_LITE
 from qrex.hdl.management import ManagedCore
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import spread
+from qrex.hdl.parts.preserved import with_local_reset
 from qrex.plan.architecture import Architecture
 from qrex.plan.status import status_ports
 
@@ -59,7 +60,7 @@ class AxiCore(Part):
         m = Module()
         m.submodules.core = core = self.core
         m.domains.sync = domain = ClockDomain(name="sync", local=True)
-        # The reset has many loads, so they get it from a register, which synthesis may duplicate.
+        # The reset has many loads, so they get it from a register. Each large part has another for itself.
         resetting = Signal(init=1, reset_less=True, attrs={"max_fanout": str(core.architecture.family.fanout)})
         m.d.sync += resetting.eq(~self.aresetn)
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(resetting), core.reset_ahead.eq(~self.aresetn)]
@@ -75,7 +76,7 @@ class AxiCore(Part):
             inner["s_axis_aclk"] = core.raw_clk
 
         if self.design.control:
-            m.submodules.registers = control = Control(core.architecture)
+            m.submodules.registers = with_local_reset(m, control := Control(core.architecture), ~self.aresetn)
             inner |= {f"s_axi_{name}": getattr(control, name) for name in AXI_LITE}
             m.d.comb += [getattr(control, name).eq(getattr(core, name)) for name in status_ports(self.design)]
             m.d.comb += [control.admitted.eq(core.admitted), control.sent.eq(core.out.valid & core.out.ready)]

@@ -18,6 +18,8 @@ class Datapath(Part):
 
     #: The most clocks from `load` to `loaded`.
     load_clocks: int
+    #: Set by a core that knows of each reset a clock ahead, so that the datapath may keep its own copies of it.
+    foresees_reset = False
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__(
@@ -31,6 +33,7 @@ class Datapath(Part):
                 "seed_usable": In(1),  # it is loaded, and its budget is not spent
                 "load": In(1),  # `seed` is new; high until `loaded`
                 "loaded": Out(1),  # the seed may be used
+                "reset_ahead": In(1),  # the reset will be high in the next clock; driven only if `foresees_reset`
                 "flush": In(1),  # forget all input and output, and nothing of the seed; never during `load`
                 "busy": Out(1),  # a whole block waits to be hashed
                 "sending": Out(1),  # output waits for `o`

@@ -62,13 +62,19 @@ class _Counter(Preserved):
         ahead, next_ahead = self._register(m, low_bits + 1, start % 2**low_bits + step, self.advance, "ahead")
         low, next_low = self._register(m, low_bits, start, self.advance, "low")
         m.d.comb += [next_ahead.eq(ahead[:-1] + step), next_low.eq(ahead)]
-        parts, carry = [low], self.advance & ahead[-1]
+        parts, fulls = [low], list[Signal]()
         for at in range(low_bits, bits, CHAIN_BITS - 1):
+            below = Cat(fulls).all()
+            if len(fulls) > 1:
+                # With this register, a part's enable has three inputs however many parts lie below it.
+                below, next_below = self._register(m, 1, all(full.init for full in fulls), Const(1), "below")
+                m.d.comb += next_below.eq(Cat(fulls).all())
+            carry = self.advance & ahead[-1] & below
             part, next_part = self._register(m, min(CHAIN_BITS - 1, bits - at), start >> at, carry, "part")
             full, next_full = self._register(m, 1, part.init + 1 >> len(part), Const(1), "full")
             m.d.comb += Cat(next_part, next_full).eq(part + 1)
             parts.append(part)
-            carry &= full
+            fulls.append(full)
         m.d.comb += self.count.eq(Cat(parts))
         return m
 

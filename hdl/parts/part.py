@@ -19,6 +19,9 @@ class Part(wiring.Component):
     """
 
     _recipe: object
+    #: Whether its module gets the reset of its clock domain. Otherwise it gets only that of a `ResetInserter`, which
+    #: must then be high whenever the domain's is.
+    takes_domain_reset = True
 
     def __new__(cls, *arguments: object, **keywords: object) -> Self:
         part = super().__new__(cls, src_loc_at=1)

@@ -5,7 +5,7 @@ The module is marked `keep_hierarchy`, which also stops synthesis from merging r
 purpose.
 """
 
-from amaranth.hdl import Module, ResetInserter, Signal
+from amaranth.hdl import Elaboratable, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.part import Part
@@ -82,3 +82,38 @@ class ResetCopy(Preserved):
         m.d.sync += copy.eq(0)
         m.d.comb += self.o.eq(copy)
         return m
+
+
+class LocalReset(Preserved):
+    """One of several registers that each reset one part of the core, and so can lie near that part. Latency: 1."""
+
+    module_name = "local_reset"
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "reset": In(1),  # the whole core will be reset in the next clock
+                "clear": In(1),  # only this part will be
+                "o": Out(1, init=1),
+            }
+        )
+
+    def build(self, platform: object) -> Module:
+        m = Module()
+        copy = Signal(init=1, reset_less=True, attrs=_DUPLICATE)
+        # This form takes no LUT: `reset` goes to the flip-flop's synchronous set.
+        m.d.sync += copy.eq(Mux(self.reset, 1, self.clear))
+        m.d.comb += self.o.eq(copy)
+        return m
+
+
+def with_local_reset(m: Module, part: Part, reset_ahead: Value, clear_ahead: Value | int = 0) -> Elaboratable:
+    """`part`, reset by a register of its own and not by the domain's long net, in the very same clocks.
+
+    `reset_ahead` must be high in the clock before each reset of the domain. `clear_ahead` resets this part alone, and
+    likewise comes a clock early.
+    """
+    m.submodules += (local := LocalReset())
+    m.d.comb += [local.reset.eq(reset_ahead), local.clear.eq(clear_ahead)]
+    part.takes_domain_reset = False
+    return ResetInserter(local.o)(part)

@@ -182,7 +182,8 @@ class _Body:
         ((domain, (_, *inserted_resets)),) = placeholder.statements.items()
         pins: list[tuple[str, str, Value]] = [("i", "clk", ClockSignal(domain))]
         if _has_reset(part):
-            resets = [ResetSignal(domain, allow_reset_less=True), *(switch.test for switch in inserted_resets)]
+            resets = [ResetSignal(domain, allow_reset_less=True)] * part.takes_domain_reset
+            resets += [switch.test for switch in inserted_resets]
             pins.append(("i", "rst", reduce(or_, resets)))
         for port, (signal, is_input) in _ports(part).items():
             self._wires.append((signal, f"{label}__{port}", is_input))
