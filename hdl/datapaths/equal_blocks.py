@@ -5,6 +5,8 @@
 The packer joins input words into the slices that the multiplier takes. The gearbox cuts products into output words.
 """
 
+from functools import partial
+
 from amaranth.hdl import Cat, Module, Mux, ResetInserter
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -15,6 +17,7 @@ from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Flow, SeedWords, copy, delay_flags
+from qrex.hdl.parts.preserved import with_local_reset
 from qrex.hdl.parts.store import Store
 from qrex.model.exact import ceil_div
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
@@ -32,6 +35,7 @@ class Multiplier(Part):
     settling_clocks = 4
 
     def __init__(self, architecture: EqualBlocks) -> None:
+        fifo = architecture.fifo
         super().__init__(
             {
                 "i": In(Flow(architecture.slice_width)),  # slices
@@ -43,6 +47,7 @@ class Multiplier(Part):
                 "whole_blocks": In(architecture.lanes),  # the blocks in `i.data` that wait, and may use this seed
                 "data": Out(architecture.fifo_width),  # each lane's product, the first lane's lowest
                 "valid": Out(1),  # `data` belongs to an admitted beat
+                "wipe": In(fifo.pieces if isinstance(fifo, StorePlan) else 0),  # from a `Store`: zero a piece of `data`
             }
         )
 
@@ -61,9 +66,8 @@ class EqualBlocksDatapath(Datapath):
         plan, distance = architecture.fifo, architecture.fifo_distance
         # The packer and the FIFO may lie far apart on the chip, so each gets its own registered copy of `flush`. The
         # extra clock is safe, because new words take longer than that to pass through the health tests.
-        flush_input, flush_output = (
-            copy(m, self.flush) if distance and architecture.health else self.flush for _ in range(2)
-        )
+        is_late = distance and architecture.health
+        flush_input = copy(m, self.flush) if is_late else self.flush
         slices = wiring.flipped(self.i)
         if architecture.packer:
             m.submodules.packer = ResetInserter(flush_input)(packer := Packer(architecture.packer))
@@ -74,7 +78,10 @@ class EqualBlocksDatapath(Datapath):
                 whole = Cat(packer.level >= ceil_div(end, architecture.packer.unit) for end in ends)
                 m.d.comb += multiplier.whole_blocks.eq(Mux(self.seed_usable, whole, 0))
         m.submodules.multiplier = multiplier
-        flushed = ResetInserter(flush_output)
+        if is_late and self.foresees_reset:
+            flushed = partial(with_local_reset, m, reset_ahead=self.reset_ahead, clear_ahead=self.flush)
+        else:
+            flushed = ResetInserter(copy(m, self.flush) if is_late else self.flush)
         m.submodules.fifo = flushed(fifo := Store(plan) if isinstance(plan, StorePlan) else Fifo(plan))
         wiring.connect(m, slices, multiplier.i)
         wiring.connect(m, wiring.flipped(self.seed_words), multiplier.seed_words)
@@ -88,6 +95,8 @@ class EqualBlocksDatapath(Datapath):
             fifo.show.eq(delay_flags(m, self.show, distance, "show")),
             self.room.eq(delay_flags(m, fifo.room, distance, "room")),
         ]
+        if isinstance(fifo, Store):
+            m.d.comb += multiplier.wipe.eq(fifo.wipe)
         words = fifo.o
         if architecture.gearbox:
             m.submodules.gearbox = flushed(gearbox := Gearbox(architecture.gearbox))

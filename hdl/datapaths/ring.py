@@ -13,7 +13,7 @@ from amaranth.lib import wiring
 from qrex.hdl.datapaths.equal_blocks import Multiplier
 from qrex.hdl.lanes.splitting import input_sums, phases_of, registered
 from qrex.hdl.parts.counters import after_reset
-from qrex.hdl.parts.pipeline import copy, delay, named, register, spread, with_ones
+from qrex.hdl.parts.pipeline import copy, delay, named, register, resize, rewired, spread, with_ones
 from qrex.hdl.ring.buffer import BlockBuffer, idle_unless
 from qrex.hdl.ring.loader import RingLoader
 from qrex.hdl.ring.segment import Segment
@@ -25,7 +25,8 @@ from qrex.plan.splits import split_stages
 class RingMultiplier(Multiplier):
     """A multiplier for a narrow input, whose sums stand in a ring that rotates past tables of the seed.
 
-    A block's product stays at `data` until the next is done. Throughput: a block every `steps` clocks.
+    A block's product stays at `data` until the next is done, or until `wipe` zeroes it.
+    Throughput: a block every `steps` clocks.
     """
 
     def __init__(self, architecture: Ring) -> None:
@@ -49,7 +50,8 @@ class RingMultiplier(Multiplier):
         bus = Cat(addresses, loader.select, idle, buffer.ticks[last])
         segments, tail = [], self._tail(m, buffer.parts[plan.whole.columns :])
         for number, start in enumerate(range(0, plan.cells, plan.segment_cells)):
-            m.submodules[f"segment{number}"] = segment = Segment(plan, min(plan.segment_cells, plan.cells - start))
+            cells = min(plan.segment_cells, plan.cells - start)
+            m.submodules[f"segment{number}"] = segment = Segment(plan, cells, wipes=self._architecture.stores_pieces)
             segments.append(segment)
             if number % plan.segments_per_copy == 0:
                 near = copy(m, bus)
@@ -61,9 +63,13 @@ class RingMultiplier(Multiplier):
             ]
 
         rotated = Cat(segment.sums for segment in segments).rotate_left(plan.shift)
-        totals = named(
-            m, Cat(segment.totals for segment in segments).rotate_right((plan.steps - 1) * plan.shift), "totals"
-        )
+        turned = (plan.steps - 1) * plan.shift
+        totals = named(m, Cat(segment.totals for segment in segments).rotate_right(turned), "totals")
+        if len(self.wipe):
+            piece = self._architecture.out_width
+            rows = [self.wipe[at // piece] for at in reversed(range(plan.shape.rows))]
+            wipe = rewired(m, resize(Cat(rows), plan.cells).rotate_left(turned), "wipe")
+            m.d.comb += Cat(segment.wipe for segment in segments).eq(wipe)
         m.d.comb += [
             Cat(segment.passed_on for segment in segments).eq(
                 rotated ^ Cat(tail.get(cell, Const(0, 1)) for cell in range(plan.cells)) if tail else rotated
@@ -95,7 +101,7 @@ class RingMultiplier(Multiplier):
         """
         plan = self._plan
         round_already = Signal(plan.steps, reset_less=True)
-        anew = ticks[plan.fetch_clocks + plan.address_clocks - 4] | loader.loading
+        anew = ticks[plan.fetch_clocks + plan.address_clocks - 3 - plan.bank_lead] | loader.loading
         for part, restart in spread(m, anew, plan.steps, plan.family):
             m.d.sync += round_already[part].eq(Mux(restart, 0, Cat(Const(1), round_already)[part]))
         banks = Signal(plan.steps, reset_less=True)

@@ -82,7 +82,9 @@ class Quarantine(Part):
         m.submodules.fifo = fifo = Fifo(plan.fifo)
         # The pointers are cleared a clock late.
         fresh = after_reset(m)
-        free = ~fresh & (pointers.far | (pointers.read[:2] != pointers.mark))
+        free = pointers.far | (pointers.read[:2] != pointers.mark)
+        # The reset holds this low until the pointers are cleared, and so `fetch` is a single LUT.
+        room = delay_flags(m, fifo.room, 1, "room")
         write, data = delay_flags(m, self.i.valid & self.i.ready, 1, "write"), register(m, self.i.payload, "word")
         word = stored(m, plan.storage, "held", write=write, at=pointers.written, data=data, read_at=pointers.read)
         m.d.comb += [
@@ -92,10 +94,10 @@ class Quarantine(Part):
             pointers.advance.eq(
                 delay_flags(m, self.stretch_passed if plan.every_stretch else self.started, 1, "passed")
             ),
-            pointers.fetch.eq(free & fifo.room),
+            pointers.fetch.eq(free & room),
             fifo.data.eq(word),
             fifo.push.eq(delay_flags(m, pointers.fetch, plan.storage.clocks, "fetched")),
         ]
-        m.d.sync += self.sending.eq(free | fifo.waiting)
+        m.d.sync += self.sending.eq(free & ~fresh | fifo.waiting)
         wiring.connect(m, fifo.o, wiring.flipped(self.o))
         return m

@@ -5,6 +5,7 @@ only the part of a leaf that fills whole tables is split further. `LanePlan` has
 """
 
 from amaranth.hdl import Cat, Const, Module, Value
+from amaranth.lib.wiring import Out
 
 from qrex.hdl.lanes.lane import BUS_CLOCKS, Lane
 from qrex.hdl.lanes.splitting import Phases, add_up
@@ -18,15 +19,20 @@ from qrex.plan.splits import Key, xor_rounds
 class _InnerLane(Lane):
     """A small lane for the part of a larger lane's leaf that fills whole tables.
 
-    Its addend, and the `select` and `data` of its seed bus, arrive in the clock that needs them. The outer lane delays
-    them once for all inner lanes, which takes fewer registers.
+    Its addend and its seed bus arrive just in time. The outer lane delays them once for all inner lanes, which takes
+    fewer registers. The inner lanes are written one after another, so each starts the next.
     """
 
     _bus_clocks = 1
 
     def __init__(self, plan: LanePlan) -> None:
-        super().__init__(plan)
+        super().__init__(plan, next_first=Out(1))  # the next inner lane's `seed.first`
         self.module_name = "inner_lane"
+
+    def _enables(self, m: Module, clocks: int) -> Value:
+        enables = super()._enables(m, clocks)
+        m.d.comb += self.next_first.eq(enables[-1])
+        return enables
 
     def _addend(self, m: Module) -> Value:
         return self.x[self.plan.columns :]
@@ -45,26 +51,27 @@ class BorderedLane(Lane):
             for index, leaf in enumerate(plan.leaves)
         ]
         bottoms = read_leaves(m, bottom, plan, "bottom", platform=platform)
-        rights = self._right_border(m, inner, inputs, select, copies, platform)
+        rights = self._right_border(m, inner, inputs, copies, platform)
 
         seed, found = self.seed, dict[Key, list[Term]]()
         loading, address = (delay(m, signal, 1, "inner") for signal in (seed.loading, seed.inner_address))
-        selects, data = (delay(m, signal, BUS_CLOCKS, "inner") for signal in (seed.inner_select, seed.inner_data))
+        first, data = (delay(m, signal, BUS_CLOCKS, "inner") for signal in (seed.inner_first, seed.inner_data))
         for index, (leaf, right, below) in enumerate(zip(plan.leaves, rights, bottoms, strict=True)):
             m.submodules[f"inner{index}"] = lane = _InnerLane(inner)
             m.d.comb += [
                 lane.x.eq(Cat(inputs[leaf.key][: inner.columns], rewired(m, right[::-1], "addend"))),
                 lane.seed.loading.eq(loading),
                 lane.seed.address.eq(address),
-                lane.seed.select.eq(selects.word_select(index, len(inner.leaves))),
+                lane.seed.first.eq(first),
                 lane.seed.data.eq(data),
             ]
+            first = lane.next_first
             rows = delay(m, self._total(m, below), inner.latency - self._clocks_to_sum(len(below)), "bottom")
             found[leaf.key] = [Cat(rewired(m, lane.y[::-1], "top"), rows)]
         return found
 
     def _right_border(
-        self, m: Module, inner: LanePlan, inputs: dict[Key, Value], select: Value, copies: list[Value], platform: object
+        self, m: Module, inner: LanePlan, inputs: dict[Key, Value], copies: list[Value], platform: object
     ) -> list[Value]:
         """For each leaf, the product of the columns that do not fill a table of the inner lane.
 
@@ -77,7 +84,7 @@ class BorderedLane(Lane):
             return [Const(0, 0)] * len(plan.leaves)
         terms = ceil_div(plan.leaf_columns - inner.columns, plan.group)
         late = inner.clocks_before_last_sum - self._clocks_to_sum(terms)
-        select = delay(m, select, late, "late_select")
+        select = self._enables(m, BUS_CLOCKS + late)
         unused = plan.bus_places.index(inner.columns)
         copies = [Cat(Const(0, unused), delay(m, bus[unused:], late, "late_bus")) for bus in copies]
         tables = []
@@ -93,4 +100,5 @@ class BorderedLane(Lane):
         return Const(0, 0) if total is None else total
 
     def _clocks_to_sum(self, terms: int) -> int:
-        return len(xor_rounds(terms, 1, self.plan.family.lut_inputs))
+        """The clocks from the addresses of so many tables to the sum of their entries."""
+        return self.plan.table_clocks + len(xor_rounds(terms, 1, self.plan.family.lut_inputs))

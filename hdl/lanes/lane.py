@@ -14,7 +14,7 @@ from qrex.hdl.lanes.splitting import Phases, add_up, input_sums, phases_of, regi
 from qrex.hdl.lanes.tables import read_leaves, tables_of
 from qrex.hdl.parts.pairs import Xor, paired_xors
 from qrex.hdl.parts.pipeline import copy, delay, named, register, resize, rewired, spread, with_ones
-from qrex.hdl.parts.preserved import Preserved
+from qrex.hdl.parts.preserved import PRESERVE, Preserved
 from qrex.model.exact import ceil_div, round_up
 from qrex.plan.lanes import LanePlan
 from qrex.plan.splits import Key
@@ -44,7 +44,7 @@ def _table_bus(plan: LanePlan) -> dict[str, wiring.Member]:
     offsets.
     """
     return {
-        "select": Out(len(plan.leaves)),  # one bit for the leaf to write; the next leaf follows in the next clock
+        "first": Out(1),  # write the first leaf; each other leaf follows a clock after the one before
         "address": Out(plan.group),  # the entry to write in each of its tables
         "data": Out(len(plan.bus_places)),  # those bits of w
     }
@@ -60,7 +60,7 @@ class Lane(Preserved):
     initial_memory = False
     _bus_clocks = BUS_CLOCKS
 
-    def __init__(self, plan: LanePlan) -> None:
+    def __init__(self, plan: LanePlan, **more: wiring.Member) -> None:
         self.plan = plan
         self.module_name = f"{plan.leaf_kind}_lane"
         super().__init__(
@@ -68,6 +68,7 @@ class Lane(Preserved):
                 "x": In(plan.columns + plan.addend * plan.rows),  # a block, or a slice of one
                 "seed": In(seed_bus(plan)),  # from `seed_side.py`
                 "y": Out(plan.rows),  # the product
+                **more,
             }
         )
 
@@ -136,14 +137,24 @@ class Lane(Preserved):
         return found
 
     def _writes(self, m: Module) -> tuple[Value, list[Value]]:
-        """The seed bus, delayed to the clock of the write: its `select`, and copies of its data and any address.
+        """The seed bus, delayed to the clock of the write: each leaf's enable, and copies of the data and any address.
 
         Each copy serves `plan.leaves_per_copy` leaves, which limits its fan-out.
         """
         plan, seed = self.plan, self.seed
         bus = delay(m, seed.data if plan.shares_address else Cat(seed.data, seed.address), self._bus_clocks - 1, "bus")
         copies = [copy(m, bus) for _ in range(0, len(plan.leaves), plan.leaves_per_copy)]
-        return delay(m, seed.select, self._bus_clocks, "select"), copies
+        return self._enables(m, self._bus_clocks), copies
+
+    def _enables(self, m: Module, clocks: int) -> Value:
+        """Each leaf's write enable, of which the first follows the bus's `first` by `clocks`.
+
+        They are a shift register, so that one wire serves all leaves. It needs no reset: a one that is left in it stays
+        ahead of the next filling, which overwrites whatever it wrote.
+        """
+        enables = Signal(len(self.plan.leaves), name="select", reset_less=True, attrs=PRESERVE)
+        m.d.sync += enables.eq(Cat(delay(m, self.seed.first, clocks - 1, "first"), enables))
+        return enables
 
     def _addend(self, m: Module) -> Value:
         """The input bits that are XORed into the product, delayed to meet the last sum."""

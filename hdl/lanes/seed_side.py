@@ -156,7 +156,7 @@ class TableLoader(Part):
             m.d.sync += select[part].eq(Mux(clear, 0, following[part]))
         if inner:
             m.d.comb += [inner.seed.eq(self.seed), inner.start.eq(self.start), self.bus.loading.eq(inner.bus.loading)]
-            for name in ("select", "address", "data"):
+            for name in ("first", "address", "data"):
                 m.d.comb += getattr(self.bus, f"inner_{name}").eq(getattr(inner.bus, name))
         else:
             with m.If(self.start | delay_flags(m, swept & last_address, self._latency + 2, "finished")):
@@ -171,6 +171,6 @@ class TableLoader(Part):
         m.d.comb += [
             self.bus.data.eq(Cat(entry[place] for place in plan.bus_places) if plan.inner else entry),
             self.bus.address.eq(delay(m, address, entries.entry_clocks, "entry_address")),
-            self.bus.select.eq(delay(m, select, self._latency, "select")),
+            self.bus.first.eq(delay(m, select[0], self._latency, "first")),
         ]
         return m

@@ -12,7 +12,7 @@ from itertools import chain, islice
 from amaranth.hdl import Cat, ClockSignal, Const, Elaboratable, Instance, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
-from qrex.hdl.parts.pipeline import Term, delay, register, resize
+from qrex.hdl.parts.pipeline import Term, delay, resize
 from qrex.hdl.parts.platforms import PRELOADED, has_cells, is_simulator, ram_style
 from qrex.plan.lanes import LanePlan
 
@@ -65,20 +65,22 @@ def read_leaves(
 def read_tables(m: Module, tables: Sequence[Table], plan: LanePlan, name: str, *, platform: object) -> list[Value]:
     """Builds the tables, and returns the entry that each one reads.
 
-    The read is combinational if `plan.shares_address`. Otherwise a register follows the RAM.
+    Latency: `plan.table_clocks`.
     """
-    block_ram = plan.leaf_kind == "bram"
+    clocked = plan.leaf_kind == "bram"
     entries: list[Value]
     if is_simulator(platform):
-        m.submodules[name] = simulated = SimulatedTables(tables)
-        entries = [register(m, entry, f"{name}_read") if block_ram else entry for entry in simulated.entries]
+        # The simulator is quicker where the read is part of a register's own statement.
+        clocked = plan.table_clocks > 0
+        m.submodules[name] = simulated = SimulatedTables(tables, domain="sync" if clocked else "comb")
+        entries = list(simulated.entries)
     elif plan.shares_address and has_cells(platform, plan.family):
         entries = _in_vendor_cells(m, tables, plan, name)
     else:
         entries = [
-            _inferred(m, table, f"{name}_{index}", platform, block_ram=block_ram) for index, table in enumerate(tables)
+            _inferred(m, table, f"{name}_{index}", platform, block_ram=clocked) for index, table in enumerate(tables)
         ]
-    return entries if plan.shares_address else [register(m, entry, f"{name}_q") for entry in entries]
+    return [delay(m, entry, plan.table_clocks - clocked, f"{name}_q", plain=plan.shares_address) for entry in entries]
 
 
 def _inferred(m: Module, table: Table, name: str, platform: object, *, block_ram: bool) -> Value:
@@ -102,7 +104,8 @@ class SimulatedTables(Elaboratable):
     The simulator runs two processes for each `Memory` in each clock, and two in all for these.
     """
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, tables: Sequence[Table], domain: str) -> None:
+        self._domain = domain
         #: Each table, or each band of rows of a large one, with the signal that holds it.
         self.stored: list[tuple[Table, Signal]] = []
         self._reads: list[Value] = []
@@ -111,11 +114,11 @@ class SimulatedTables(Elaboratable):
             self.stored += bands
             reads = [words.word_select(band.address, len(band.data)) for band, words in bands]
             self._reads.append(Cat(reads) if reads[1:] else reads[0])
-        self.entries = [Signal(len(read), name="entry") for read in self._reads]
+        self.entries = [Signal(len(read), name="entry", reset_less=True) for read in self._reads]
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.d.comb += [entry.eq(read) for entry, read in zip(self.entries, self._reads, strict=True)]
+        m.d[self._domain] += [entry.eq(read) for entry, read in zip(self.entries, self._reads, strict=True)]
         for table, words in self.stored if platform != PRELOADED else ():
             with m.If(table.write):
                 m.d.sync += words.word_select(table.written_at, len(table.data)).eq(table.data)

@@ -8,7 +8,8 @@ from qrex.hdl.parts.counters import after_reset, cycle, ramp
 from qrex.hdl.parts.fifo import fill_level
 from qrex.hdl.parts.packer import PackedOutput
 from qrex.hdl.parts.part import Part
-from qrex.hdl.parts.pipeline import Term, delay_flags, register, resize, sum_terms
+from qrex.hdl.parts.pipeline import delay, delay_flags, register, resize, sum_terms
+from qrex.hdl.parts.preserved import PRESERVE
 from qrex.hdl.parts.storage import stored
 from qrex.plan.parts import StorePlan
 
@@ -24,7 +25,8 @@ class Store(Part):
         self._plan = plan
         super().__init__(
             {
-                "data": In(plan.width),  # the product, steady for `plan.pieces` clocks from the one after `push`
+                "data": In(plan.width),  # the product, from the clock after `push`; only `wipe` may change it
+                "wipe": Out(plan.pieces),  # this piece of `data` must be zero from the next clock on
                 "push": In(1),  # store it; there is no refusing
                 "room": Out(1),  # `plan.in_flight` more products would fit
                 "show": In(1, init=1),  # while low, products are stored and none is offered
@@ -64,17 +66,23 @@ class Store(Part):
     def _cut(self, m: Module) -> tuple[Value, Value]:
         """Returns the product's pieces, one in each clock, and a flag that is high while they are being read.
 
-        Each piece has a register, and a synchronous reset holds all but one of them at zero. An XOR can then take the
-        place of a multiplexer, and one LUT selects among six pieces and not four.
+        No multiplexer picks a piece. All pieces are XORed together, and in each clock one more of them is wiped in the
+        register that holds the product, through its synchronous reset. Two sums in a row then differ by that piece:
+
+            clock     0            1        2
+            sum       a ^ b ^ c    b ^ c    c
+            piece                  a        b    c
+
+        So one LUT takes six pieces and not four, and the product needs no second register. The last piece is the last
+        sum itself. It is not wiped, because the next product may be written in that clock.
         """
         plan = self._plan
-        # A single zero moves along `waits` and selects the piece. It needs no reset: it has refilled with ones before
-        # the gate admits the first beat.
-        waits = Signal(plan.pieces, init=2**plan.pieces - 1, reset_less=True)
+        # A single one moves along `turn`. It needs no reset: it has left before the gate admits the first beat.
+        turn = Signal(plan.pieces, reset_less=True, attrs=PRESERVE)
         cutting = Signal()
-        pieces = list[Term]()
-        m.d.sync += [waits.eq(Cat(~self.push, waits)), cutting.eq(self.push | cutting & waits[-1])]
-        for index, skipped in enumerate(waits):
-            piece = self.data[index * plan.out_width : (index + 1) * plan.out_width]
-            pieces.append(resize(register(m, Mux(skipped, 0, piece), "piece", plain=True), plan.out_width))
-        return sum_terms(m, pieces, 1, plan.family, "piece")[0], cutting
+        m.d.sync += [turn.eq(Cat(self.push, turn)), cutting.eq(self.push | cutting & ~turn[-1])]
+        m.d.comb += self.wipe.eq(turn[:-1])
+        pieces = [resize(self.data[at:], plan.out_width) for at in range(0, plan.width, plan.out_width)]
+        total = sum_terms(m, pieces, 1, plan.family, "sum")[0]
+        ended = delay(m, turn[-1], plan.cutting_clocks - 2, "ended")
+        return register(m, register(m, total, "sum_before", plain=True) ^ Mux(ended, 0, total), "piece"), cutting

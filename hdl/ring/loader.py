@@ -60,11 +60,11 @@ class RingLoader(Part):
     Each pass over the seed works out one entry for all tables of one leaf, and ends in one write:
 
         clock            n − 2    n − 1    n
-        bank             valid
-        address                   valid
-        select, line                       valid
+        address, bank    valid
+        select                    valid
+        line                               valid, and written
 
-    `bank` and `address` come early because they reach the tables through more registers.
+    Each comes early by the registers on its way to the tables. The plan's leads add one for `bank` or `line`.
     """
 
     def __init__(self, plan: LoaderPlan) -> None:
@@ -109,7 +109,7 @@ class RingLoader(Part):
         fetched = 3 + plan.storage.clocks
         summed = fetched + entries.seed_clocks + 1
         aligned = summed + entries.entry_clocks + 1
-        written = aligned + 2
+        written = aligned + 1 + plan.line_lead
         piece = plan.piece
         chunk = self._chunk(m, self.start | pass_done, delay_flags(m, bank, 1, "bank"))
         m.submodules.masks = masks = _Masks(entries.masks, plan.lane.family)
@@ -126,7 +126,7 @@ class RingLoader(Part):
         m.d.comb += [
             self.line.eq(recent(m, chosen, plan.line_bits, "line")),
             self.address.eq(later(address, written - 1, "entry")),
-            self.bank.eq(later(bank, written - 2, "entry_bank")),
+            self.bank.eq(later(bank, written - 1 - plan.bank_lead, "entry_bank")),
         ]
         with m.If(self.start | later(finished, written + 2, "finished")):
             m.d.sync += self.loading.eq(self.start)

@@ -7,6 +7,7 @@ from qrex.hdl.lanes.splitting import Phases, add_up, rows_of, undo_splits
 from qrex.hdl.lanes.tables import Table, read_tables
 from qrex.hdl.parts.pairs import xor_in_one_lut
 from qrex.hdl.parts.pipeline import copy, named, spread
+from qrex.hdl.parts.platforms import is_simulator
 from qrex.hdl.parts.preserved import Preserved
 from qrex.model.exact import ceil_div
 from qrex.plan.ring import RingPlan
@@ -17,12 +18,12 @@ class Segment(Preserved):
     """A segment of the ring: the sums of some rows, and the tables that add to them.
 
     A step's product is added to the sums `plan.summing_clocks` after that step's `addresses`. While a seed loads, the
-    tables are written at those same addresses.
+    tables are written at those same addresses. With `wipes`, a `Store` can zero the totals as it reads them.
     """
 
     initial_memory = False
 
-    def __init__(self, plan: RingPlan, cells: int) -> None:
+    def __init__(self, plan: RingPlan, cells: int, *, wipes: bool) -> None:
         self.plan, self._lane = plan, plan.lane(cells)
         self.module_name = f"segment{cells}"
         lane = self._lane
@@ -31,12 +32,13 @@ class Segment(Preserved):
         super().__init__(
             {
                 "addresses": In(len(lane.leaves) * lane.leaf_columns),  # each leaf's input
-                "banks": In(ceil_div(cells, plan.shift)),  # a clock ahead: the bank for each group of `shift` cells
+                "banks": In(ceil_div(cells, plan.shift)),  # each `shift` cells' bank, `plan.bank_lead` early
                 "select": In(len(lane.leaves)),  # write this leaf's tables
-                "windows": In(plan.part_count * self.window_bits),  # a clock ahead: what to write
+                "windows": In(plan.part_count * self.window_bits),  # what to write, `plan.window_lead` early
                 "passed_on": In(cells),  # the sums so far, rotated
                 "idle": In(1),  # a clock ahead: no step of this block follows
                 "last": In(1),  # a clock ahead: this step ends a block
+                "wipe": In(cells if wipes else 0),  # zero these totals
                 "sums": Out(cells),  # the sums so far
                 "totals": Out(cells),  # those of the last whole block
             }
@@ -52,13 +54,21 @@ class Segment(Preserved):
             bits.update(zip(rows, xor_in_one_lut(m, terms, plan.family), strict=True))
         added = named(m, Cat(bits[row] for row in range(lane.rows)), "added")
 
-        # `idle` and `last` become the flip-flops' synchronous reset and enable, so they take no LUT.
+        # `idle`, `wipe` and `last` become the flip-flops' synchronous resets and enable, so they take no LUT.
         sums, totals = (Signal(lane.rows, name=name, reset_less=True) for name in ("ring", "held"))
         for part, idle in spread(m, self.idle, lane.rows, plan.family):
             m.d.sync += sums[part].eq(Mux(idle, 0, added[part]))
         for part, last in spread(m, self.last, lane.rows, plan.family):
             with m.If(last):
                 m.d.sync += totals[part].eq(added[part])
+        if is_simulator(platform) and len(self.wipe):
+            # The simulator takes as long for one bit as for a whole vector. No total is wiped as it is written.
+            with m.If(self.wipe.any()):
+                m.d.sync += totals.eq(totals & ~self.wipe)
+        else:
+            for total, wipe in zip(totals, self.wipe, strict=False):
+                with m.If(wipe):
+                    m.d.sync += total.eq(0)
         m.d.comb += [self.sums.eq(sums), self.totals.eq(totals)]
         return m
 
@@ -67,13 +77,12 @@ class Segment(Preserved):
         plan, lane = self.plan, self._lane
         shift = plan.shift // plan.stride
         bands = [range(at, min(at + shift, lane.leaf_rows)) for at in range(0, lane.leaf_rows, shift)]
-        leaves_per_bank = max(1, 2 * plan.family.fanout // (lane.leaf_terms * shift))
-        leaves_per_window = max(1, plan.family.fanout * lane.group // shift)
+        banks, windows = self.banks, self.windows
         found: Phases = {}
         for index, leaf in enumerate(lane.leaves):
-            if index % leaves_per_bank == 0:
+            if plan.bank_lead and index % plan.leaves_per_bank == 0:
                 banks = copy(m, self.banks)
-            if index % leaves_per_window == 0:
+            if plan.window_lead and index % plan.leaves_per_window == 0:
                 windows = copy(m, self.windows)
             x, tables = self.addresses.word_select(index, lane.leaf_columns), []
             for column in range(0, len(x), lane.group):

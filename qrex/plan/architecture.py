@@ -1,11 +1,11 @@
 """The plan of a whole core: its lanes, buses, parts, latency, rates and area. Each datapath is a subclass."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import ceil
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from qrex.design.design import Design
 from qrex.design.health import design_cutoffs, noise_rule
@@ -94,6 +94,11 @@ class Architecture(ABC):
     @abstractmethod
     def datapath_area(self) -> Area:
         """The area of the datapath, without its lanes and its FIFO."""
+
+    def with_registered_tables(self) -> Self:
+        """The same core with a register behind every table."""
+        groups = tuple((replace(plan, registered_tables=True), count) for plan, count in self.groups)
+        return replace(self, groups=groups)
 
     @property
     def description(self) -> list[tuple[str, str]]:

@@ -47,6 +47,9 @@ class LanePlan:
     family: Family
     addend: bool = False
     inner_splits: tuple[int, ...] = ()
+    #: Whether a register follows AMD's LUT RAM too, as one does every other table. It takes the flip-flops in the RAM's
+    #: own slice, and leaves the whole clock for the long wires of the address.
+    registered_tables: bool = False
     #: The built-in seed of fixed leaves. Finding their shared sums is slow, so a plan that is only estimated has none.
     seed: bytes | None = None
 
@@ -115,10 +118,15 @@ class LanePlan:
         return self.leaf_kind == "array" and self.leaf_rows > 2 * self.family.fanout
 
     @property
+    def table_clocks(self) -> int:
+        """The clocks from a table's address to its entry."""
+        return int(self.registered_tables) if self.shares_address else 1 + (self.leaf_kind == "bram")
+
+    @property
     def leaf_clocks(self) -> int:
         if self.inner:
             return self.inner.latency
-        return 0 if self.shares_address else 2 if self.leaf_kind == "bram" or self.tall else 1
+        return self.table_clocks if self.leaf_kind in ("lutram", "bram") else 1 + self.tall
 
     @property
     def networks(self) -> list[SharedSums]:
@@ -193,7 +201,8 @@ class LanePlan:
         for height, width in ((rows - inner.rows, columns), (inner.rows, columns - inner.columns)):
             if terms := ceil_div(width, self.group):
                 sites = terms * ceil_div(height, 2)
-                area += Area(luts=sites, lutram_luts=sites) + xor_area(terms, 1, self.family) * height
+                area += Area(luts=sites, lutram_luts=sites, ffs=terms * height * self.table_clocks)
+                area += xor_area(terms, 1, self.family) * height
         return area + Area(ffs=4 * len(self.bus_places) / len(self.leaves) + inner.rows + 10 * inner.latency)
 
     def _leaf_area(self, rows: int, columns: int) -> Area:
@@ -211,7 +220,11 @@ class LanePlan:
             return Area(bram36=terms * ceil_div(rows, BRAM_WIDTHS[self.group]) / 2, ffs=rows * terms + bus_copies)
         if self.shares_address:
             sites = terms * ceil_div(rows, 2)
-            return Area(luts=sites, lutram_luts=sites, ffs=bus_copies + terms * self.group - columns)
+            return Area(
+                luts=sites,
+                lutram_luts=sites,
+                ffs=bus_copies + terms * (self.group + rows * self.table_clocks) - columns,
+            )
         sites = terms * lutram_luts(rows, 2**self.group, self.family)
         return Area(luts=sites, lutram_luts=sites, ffs=rows * terms + bus_copies)
 
@@ -241,7 +254,7 @@ class LanePlan:
                 area += Area(luts=(after - plain) * bits, ffs=after * bits)
             return area
         pairs = self.family.lut_inputs // 2
-        area = Area(luts=len(self.leaves) * self.stride / 8 + 30, ffs=8 * len(self.leaves))
+        area = Area(luts=len(self.leaves) * self.stride / 8 + 30, ffs=len(self.leaves))
         seed_bits = entry_bits = length / self.stride
         if self.inner:
             area += self.all_inner.seed_area

@@ -274,7 +274,7 @@ class StorePlan(FifoPlan):
     @property
     def cutting_clocks(self) -> int:
         """The clocks from a push to the writing of its first piece."""
-        return 2 + len(xor_rounds(self.pieces, 1, self.family.lut_inputs))
+        return 3 + len(xor_rounds(self.pieces, 1, self.family.lut_inputs))
 
     @property
     def storage(self) -> StoragePlan:
@@ -295,7 +295,7 @@ class StorePlan(FifoPlan):
 
     @property
     def area(self) -> Area:
-        cutter = (xor_area(self.pieces, 1, self.family) + Area(ffs=self.pieces)) * self.out_width
+        cutter = (xor_area(self.pieces, 1, self.family) + Area(luts=1, ffs=2)) * self.out_width
         counters = Area(luts=self.depth + 40, ffs=self.depth + self.out_width + 50)
         return cutter + self.storage.area + counters + self.output.area
 
@@ -369,7 +369,7 @@ class QuarantinePlan:
 
     @property
     def fifo(self) -> FifoPlan:
-        return FifoPlan(width=self.width, in_flight=self.storage.clocks + FifoPlan.latency + 1, family=self.family)
+        return FifoPlan(width=self.width, in_flight=self.storage.clocks + FifoPlan.latency + 2, family=self.family)
 
     @property
     def latency(self) -> int:

@@ -56,6 +56,8 @@ class RingPlan:
     part_count: int
     #: The width of the slices in which the block arrives and is stored.
     slice_width: int
+    #: As in `LanePlan`.
+    registered_tables: bool = False
 
     @property
     def stride(self) -> int:
@@ -102,6 +104,7 @@ class RingPlan:
             group=table_inputs(self.family),
             family=self.family,
             addend=True,
+            registered_tables=self.registered_tables,
         )
 
     @cached_property
@@ -118,7 +121,27 @@ class RingPlan:
     @property
     def segments_per_copy(self) -> int:
         """Segments that one copy of the tables' addresses drives."""
-        return max(1, 2 * self.family.fanout * self.stride // self.segment_cells)
+        return max(1, round(2 * self.family.table_fanout * self.stride / self.segment_cells))
+
+    @property
+    def leaves_per_bank(self) -> int:
+        """The leaves whose tables one register can give a bank bit."""
+        return max(1, 2 * self.family.table_fanout * self.stride // (self.whole.leaf_terms * self.shift))
+
+    @property
+    def leaves_per_window(self) -> int:
+        """The leaves whose tables one register can give a bit to write."""
+        return max(1, self.family.fanout * self.whole.group * self.stride // self.shift)
+
+    @property
+    def bank_lead(self) -> int:
+        """1 if a segment needs several copies of its bank bits, which must then come a clock ahead; otherwise 0."""
+        return int(leaf_count(self.splits) > self.leaves_per_bank)
+
+    @property
+    def window_lead(self) -> int:
+        """The same for the bits that a segment takes from the loader's line."""
+        return int(leaf_count(self.splits) > self.leaves_per_window)
 
     @property
     def buffer(self) -> StoragePlan:
@@ -161,7 +184,14 @@ class RingPlan:
     @cached_property
     def loader(self) -> LoaderPlan:
         reach = (self.part_count - 1) * self.steps * self.shift + self.cells + self.shift
-        return LoaderPlan(lane=self.whole, seed_bits=self.shape.seed_bits, lead=-self.parts[0].start, reach=reach)
+        return LoaderPlan(
+            lane=self.whole,
+            seed_bits=self.shape.seed_bits,
+            lead=-self.parts[0].start,
+            reach=reach,
+            bank_lead=self.bank_lead,
+            line_lead=self.window_lead,
+        )
 
     @cached_property
     def area(self) -> Area:
@@ -176,7 +206,7 @@ class RingPlan:
         else:
             one = lutram_luts(self.shift // self.stride, 2**family.lutram_address_bits, family)
             sites = tables * ceil_div(self.cells, self.shift) * one
-        return Area(luts=sites, lutram_luts=sites, ffs=tables * lane.leaf_rows * lane.leaf_clocks)
+        return Area(luts=sites, lutram_luts=sites, ffs=tables * lane.leaf_rows * lane.table_clocks)
 
     @property
     def _sums_area(self) -> Area:

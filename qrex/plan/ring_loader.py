@@ -36,6 +36,9 @@ class LoaderPlan:
     lead: int
     #: The seed bits that one bank of the tables depends on.
     reach: int
+    #: The clocks by which the bank and the line must come early, for copies of them near the tables.
+    bank_lead: int
+    line_lead: int
 
     @property
     def line_bits(self) -> int:
@@ -104,4 +107,4 @@ class LoaderPlan:
         for terms in (ceil_div(2 * lane.stride - 1, pairs), ceil_div(lane.group, pairs)):
             area += (Area(luts=terms, ffs=terms) + xor_area(terms, 1, lane.family)) * self.piece
         control = Area(luts=70 + self.piece + lane.stride * leaves / 16, ffs=150 + 12 * leaves)
-        return area + control + Area(ffs=2 * self.chunk + 2.5 * self.line_bits)
+        return area + control + Area(ffs=2 * self.chunk + (1 + 1.5 * self.line_lead) * self.line_bits)

@@ -15,6 +15,7 @@ from scenarios import Script, design_of, ordeal
 from qrex import Design
 from qrex.files import write_files
 from qrex.hdl.lanes.lane import Lane
+from qrex.hdl.parts.preserved import LocalReset
 from qrex.plan import architecture
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.lane_search import best_lane
@@ -127,13 +128,13 @@ def false_pairs(module):
     return false, len(pairs)
 
 
-def synthesized(design, directory):
+def synthesized(design, directory, defines=""):
     """The core with its netlist in place of its Verilog, and that netlist made flat."""
     core = export(design)
     write_files(directory, {"core.v": core.files["qrex_core.v"]})
     script = (
-        f"read_verilog core.v; {design.target.family.synthesis} -top qrex_core; write_verilog -noattr netlist.v; "
-        "setattr -mod -unset keep_hierarchy; flatten; opt_clean; write_json flat.json"
+        f"read_verilog {defines} core.v; {design.target.family.synthesis} -top qrex_core; "
+        "write_verilog -noattr netlist.v; setattr -mod -unset keep_hierarchy; flatten; opt_clean; write_json flat.json"
     )
     yowasp.run("yosys", ["-q", "-p", script], directory)
     core.files["qrex_core.v"] = (directory / "netlist.v").read_text()
@@ -143,21 +144,23 @@ def synthesized(design, directory):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("device", ["xc7k480t", "xczu28dr"])
+@pytest.mark.parametrize(("device", "defines"), [("xc7k480t", ""), ("xczu28dr", ""), ("xc7z010", "-DQREX_NO_LUT6_2")])
 @pytest.mark.parametrize("datapath", ["lane", "ring"])
-def test_the_synthesized_netlist_is_bit_exact_and_its_pairs_are_real(bordered, datapath, device, need, tmp_path):
+def test_the_synthesized_netlist_is_bit_exact_and_its_pairs_are_real(
+    bordered, datapath, device, defines, need, tmp_path
+):
     """In Yosys's models of the cells. It has none that works for block RAM, which these sizes do without."""
     need("icarus")
     design = bordered(matrix="19x67", splits="2,2,2", lanes=1, device=device)
     if datapath == "ring":
         options = {"matrix": "46x160", "in_width": 32, "out_width": 16, "splits": 2, "gadget": "modified"}
         design = design_of(**options, engine="ring", device=device)
-    core, flat = synthesized(design, tmp_path)
+    core, flat = synthesized(design, tmp_path, defines)
     netlist = core.files["qrex_core.v"]
-    assert re.search(r"\n  LUT6_2 ", netlist) and "always" not in netlist
-    assert is_bordered(design) if datapath == "lane" else "hff00f0f0ccccaaaa" in netlist
+    assert "always" not in netlist
+    assert is_bordered(design) if datapath == "lane" else re.search(r"mux_pair\S*\.(pair|upper) ", netlist)
     false, count = false_pairs(flat)
-    assert false == [] and count > 20
+    assert false == [] and (count == 0 if defines else count > 20)
     result = cosimulate(core, ordeal(design, beats=4), "icarus")
     assert result.problems == [] and result.blocks >= 24
 
@@ -169,6 +172,15 @@ def test_the_synthesized_netlist_is_bit_exact_and_its_pairs_are_real(bordered, d
 def test_a_full_size_core_s_pairs_are_real(options, tmp_path):
     false, count = false_pairs(synthesized(Design(**options) if options else Design.paper(), tmp_path)[1])
     assert false == [] and count > 1000
+
+
+@pytest.mark.slow
+def test_a_local_reset_that_misses_the_reset_is_found(plant, need):
+    """In the exported Verilog the large parts have no other reset."""
+    need("icarus")
+    plant(LocalReset, "build", "Mux(self.reset, 1, self.clear)", "self.clear")
+    design = design_of(matrix="8x26", lanes=1)
+    assert cosimulate(design, ordeal(design, beats=4), "icarus").problems
 
 
 @pytest.mark.full

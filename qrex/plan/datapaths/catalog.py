@@ -10,6 +10,7 @@ from qrex.design import claims
 from qrex.design.design import Design
 from qrex.design.seeds import SEED_WORD, seed_bits
 from qrex.devices.area import Area
+from qrex.devices.family import GUIDELINES
 from qrex.errors import QrexError
 from qrex.model.bits import to_words, unpack
 from qrex.plan.architecture import Architecture
@@ -46,10 +47,21 @@ def _chosen(design: Design) -> Architecture:
     return next((each for each in found if released and each.datapath == released.datapath), found[0])
 
 
+def _registered_if_affordable(plain: Architecture) -> Architecture:
+    """Registers behind the tables raise the clock, but need flip-flops, and their latency may need a deeper FIFO.
+
+    A core gets them if its flip-flops then stay within AMD's guideline, and it grows by no more than 1% in LUTs.
+    """
+    faster = plain.with_registered_tables()
+    has_room = plain.design.target.shares(faster.area)["ffs"] <= GUIDELINES["ffs"]
+    is_no_larger = faster.area.luts <= 1.01 * plain.area.luts and faster.pressure <= max(1, plain.pressure)
+    return faster if has_room and is_no_larger else plain
+
+
 @lru_cache(maxsize=64)
 def architecture_of(design: Design) -> Architecture:
     """The plan of the core for `design`. Raises `QrexError` if no hardware serves it."""
-    architecture = _chosen(design)
+    architecture = _registered_if_affordable(_chosen(design))
     check_interfaces(architecture)
     return architecture
 

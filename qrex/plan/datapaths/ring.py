@@ -1,8 +1,9 @@
 """The ring datapath, for a bus narrower than a block. The seed stays in tables, and the sums rotate past them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import floor
+from typing import Self
 
 from qrex.design.design import Design
 from qrex.devices.area import Area
@@ -62,6 +63,10 @@ class Ring(EqualBlocks):
             )
         return None
 
+    def with_registered_tables(self) -> Self:
+        ring = replace(self.ring, registered_tables=True)
+        return replace(self, ring=ring, groups=((ring.whole, 1),))
+
     @property
     def engine(self) -> str:
         return "ring"
@@ -104,7 +109,7 @@ class Ring(EqualBlocks):
 
     @property
     def clocks_before_fifo(self) -> int:
-        cutting = 1 + len(xor_rounds(self._pieces, 1, self.family.lut_inputs))
+        cutting = 2 + len(xor_rounds(self._pieces, 1, self.family.lut_inputs))
         return super().clocks_before_fifo + cutting * self.stores_pieces
 
     @property
