@@ -48,7 +48,7 @@ def cosimulate(
 ) -> Result:
     """Verilog that has been exported already can stand for its design.
 
-    With `lut_cells`, a Verilog simulator runs the LUT cells that synthesis gets, and not the plain logic beside them.
+    With `lut_cells`, a Verilog simulator runs the vendor cells that synthesis gets, not the plain logic beside them.
     """
     simulators.require(backend)
     source = design.design if isinstance(design, Export) else design

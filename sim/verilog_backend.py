@@ -31,7 +31,9 @@ def _hex_lines(bits: Bits, width: int) -> str:
 def _sources(export: Export, lut_cells: bool) -> dict[str, str]:
     """The exported model of the table cell hides itself from synthesis, so it is read before SYNTHESIS is defined."""
     models, core = ({name: export.files[name] for name in export.manifest[kind]} for kind in ("sim_files", "files"))
-    cells = {"lut-cells.v": render(("qrex.sim",), "lut_cells.v")} if lut_cells else {}
+    cells = (
+        {"lut-cells.v": render(("qrex.sim",), "lut_cells.v", family=export.design.target.family)} if lut_cells else {}
+    )
     return models | cells | core
 
 

@@ -4,7 +4,7 @@ AMD's LUT6_2 has two outputs, and can compute two functions that have five input
 C are such a pair. Synthesis gives each function a LUT of its own, so the pairs are instantiated here.
 
 The exported Verilog uses AMD's cells where the macro SYNTHESIS is defined. Elsewhere it has plain logic, so that a
-user's simulator needs no models of the cells.
+user's simulator needs no models of the cells. With QREX_NO_LUT6_2 defined too, each pair is written as two LUTs.
 """
 
 from collections.abc import Sequence
@@ -14,8 +14,7 @@ from amaranth.hdl import Cat, Const, Elaboratable, Instance, Module, Mux, Signal
 
 from qrex.devices.family import PAIR_INPUTS, Family
 from qrex.hdl.parts.pipeline import named, resize, xor_all
-from qrex.hdl.parts.platforms import Exporter, has_cells
-from qrex.templating import render
+from qrex.hdl.parts.platforms import takes_templates, template_module
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +46,10 @@ class _Luts(Elaboratable):
         self.outputs = {name: Signal(parameters["WIDTH"], name=name) for name in outputs}
 
     def elaborate(self, platform: object) -> Module | Instance:
-        if has_cells(platform, self._family) and hasattr(platform, "add_file"):
-            module = f"{platform.prefix if isinstance(platform, Exporter) else 'qrex'}__{self._kind}"
-            platform.add_file(f"{module}.v", render(("qrex.hdl.parts",), f"{self._kind}.v", module=module))
+        if takes_templates(platform, self._family):
             groups = {"p": self._parameters, "i": self._inputs, "o": self.outputs}
             pins = ((kind, name, value) for kind, group in groups.items() for name, value in group.items())
-            return Instance(module, *pins)
+            return Instance(template_module(platform, self._kind), *pins)
         m = Module()
         m.d.comb += [self.outputs[name].eq(value) for name, value in self._values.items()]
         return m

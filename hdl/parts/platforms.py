@@ -4,12 +4,14 @@ A platform is one of Amaranth's own, an `Exporter`, one of the two names below, 
 """
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from amaranth.build import Platform
 from amaranth.hdl import Module
 from amaranth.vendor import LatticePlatform, XilinxPlatform
 
 from qrex.devices.family import Device, Family
+from qrex.templating import render
 
 #: For Amaranth's simulator. Parts take the form that it runs fastest, and behave the same in every clock.
 SIMULATOR = "simulator"
@@ -38,8 +40,20 @@ def is_simulator(platform: object) -> bool:
 
 
 def has_cells(platform: object, family: Family) -> bool:
-    """Whether the tools behind a platform know the vendor cells that `family` uses for tables and for pairs."""
+    """Whether the tools behind a platform know the vendor cells that `family` uses for tables, pairs and RAM."""
     return isinstance(platform, Exporter) or getattr(platform, "family", None) in family.cell_platforms
+
+
+def takes_templates(platform: object, family: Family) -> bool:
+    """Whether `template_module` may be used: the platform has the family's cells, and accepts Verilog files."""
+    return has_cells(platform, family) and hasattr(platform, "add_file")
+
+
+def template_module(platform: Any, kind: str) -> str:
+    """Gives the platform a Verilog module from `templates/`, and returns that module's name."""
+    module = f"{platform.prefix if isinstance(platform, Exporter) else 'qrex'}__{kind}"
+    platform.add_file(f"{module}.v", render(("qrex.hdl.parts",), f"{kind}.v", module=module))
+    return module
 
 
 def ram_style(platform: object, *, in_block_ram: bool = False) -> dict[str, str]:

@@ -1,11 +1,11 @@
 """A RAM with one write port and one read port."""
 
-from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.hdl import Cat, ClockSignal, Instance, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.pipeline import Term, copy, register, sum_terms
-from qrex.hdl.parts.platforms import ram_style
+from qrex.hdl.parts.platforms import ram_style, takes_templates, template_module
 from qrex.hdl.parts.preserved import Preserved
 from qrex.plan.parts import StoragePlan
 
@@ -35,8 +35,13 @@ class _Storage(Preserved):
         m, plan = Module(), self._plan
         if plan.banks == 1:
             columns = (self.data[at : at + plan.column_bits] for at in range(0, plan.width, plan.column_bits))
+            if plan.template and takes_templates(platform, plan.family):
+                module = template_module(platform, plan.template)
+                m.d.comb += self.word.eq(Cat(self._cell(m, module, data) for data in columns))
+                return m
             word = Cat(self._memory(m, platform, self.write, self.at, data, self.read_at, "sync") for data in columns)
-            m.d.comb += self.word.eq(register(m, word, "read", plain=True))
+            # Vivado moves this register into a block RAM, as its output register, unless it is marked `keep`.
+            m.d.comb += self.word.eq(register(m, word, "read", plain=not plan.in_block_ram))
             return m
 
         # A synchronous reset zeroes the read register of every bank but the addressed one, so an XOR can join them.
@@ -49,6 +54,13 @@ class _Storage(Preserved):
             words.append(register(m, Mux(register(m, self.read_at[low:] != bank, "other"), 0, word), "read"))
         m.d.comb += self.word.eq(sum_terms(m, words, 1, plan.family, "word")[0])
         return m
+
+    def _cell(self, m: Module, module: str, data: Value) -> Value:
+        """One block RAM with its own output register, for a family in which Yosys does not infer that register."""
+        word, sizes = Signal(len(data), name="column"), {"p_WIDTH": len(data), "p_ADDRESS_BITS": len(self.at)}
+        pins = {"i_write": self.write, "i_at": self.at, "i_read_at": self.read_at, "i_data": data, "o_word": word}
+        m.submodules += Instance(module, **sizes, i_clk=ClockSignal(), **pins)
+        return word
 
     def _memory(
         self, m: Module, platform: object, write: Value, at: Value, data: Value, read_at: Value, domain: str

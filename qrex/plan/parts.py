@@ -10,6 +10,9 @@ from qrex.devices.family import Family
 from qrex.model.exact import ceil_div, round_up
 from qrex.plan.splits import xor_rounds
 
+#: The words of an 18-kbit block RAM at its narrowest.
+_BLOCK_RAM_DEPTH = 16_384
+
 
 def tree_latency(count: int, radix: int) -> int:
     """Clocks to combine `count` values, `radix` at a time."""
@@ -54,12 +57,18 @@ class StoragePlan:
         return self.depth > self.family.most_lutram_words
 
     @property
+    def template(self) -> str | None:
+        """The Verilog module that instantiates each block RAM, if the RAM is not left to inference."""
+        return self.family.block_ram_template if self.in_block_ram and self.depth <= _BLOCK_RAM_DEPTH else None
+
+    @property
     def column_bits(self) -> int:
         """The width of each block RAM.
 
         They stand side by side, each at the full depth, so that no multiplexer follows their slow outputs.
         """
-        return max(1, min(36, 18_432 // self.depth)) if self.in_block_ram else self.width
+        widest = 18 if self.template else 36
+        return max(1, min(widest, 18_432 // self.depth)) if self.in_block_ram else self.width
 
     @property
     def banks(self) -> int:
@@ -74,8 +83,8 @@ class StoragePlan:
     @property
     def area(self) -> Area:
         if self.in_block_ram:
-            blocks = ceil_div(self.width, self.column_bits) * ceil_div(self.depth, 16_384)
-            return Area(bram36=blocks / 2, ffs=self.width)
+            blocks = ceil_div(self.width, self.column_bits) * ceil_div(self.depth, _BLOCK_RAM_DEPTH)
+            return Area(bram36=blocks / 2, ffs=0 if self.template else self.width)
         area = ram_area(self.width, self.depth, self.family) + Area(ffs=2 * self.width)
         return area + Area(luts=3, ffs=1.6 * self.width + 10) * (self.banks - 1)
 
