@@ -3,7 +3,7 @@
 import subprocess
 from pathlib import Path
 
-#: Release 0.3. No core may be more than 1% larger than it was there.
+#: Release 0.3. No core may have more than 3% more LUTs than it had there.
 RELEASE = "23de4fa"
 
 

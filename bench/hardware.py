@@ -129,10 +129,8 @@ JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
     "main job": partial(main_job, ""),
     "README's example": partial(main_job, _README),
     WHOLE_INSTRUMENT: partial(synthesized, _WHOLE),
-    f"{WHOLE_INSTRUMENT}, routed": partial(synthesized, f"{_WHOLE} --device ecp5-85 --route-seeds 1 2 3"),
     EVERY_OPTION: partial(synthesized, _EVERY),
-    # Its block RAM sets its clock, whatever the seed.
-    f"{EVERY_OPTION}, routed": partial(synthesized, f"{_EVERY} --device ecp5-85 --route-seeds 1"),
+    f"{EVERY_OPTION}, routed": partial(synthesized, f"{_EVERY} --device ecp5-85 --route-seeds 1 2 3"),
     **{name: partial(core, options) for name, options in INSTRUMENTS.items()},
     "self-test": self_test,
     "ULX3S": ulx3s,

@@ -38,3 +38,11 @@ def qrex(line: str, directory: Path, stdin: IO[bytes] | None = None, release: Pa
         raise RuntimeError(f"qrex {line}: {result.stderr}")
     seconds, peak = map(float, result.stderr.split()[-2:])
     return Measured(figures, seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+
+
+def released_source(commit: str, directory: Path) -> Path:
+    """Unpacks an earlier commit's source into a new folder of `directory`."""
+    (folder := directory / commit).mkdir()
+    archive = subprocess.run(["git", "archive", commit], cwd=Path(__file__).parents[1], capture_output=True, check=True)
+    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    return folder

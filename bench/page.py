@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import series7
 import software
 from hardware import CORES, ENGINES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
 from matplotlib import rc_context
@@ -81,18 +82,21 @@ def _fullest(results: dict[str, Any]) -> str:
 
 
 def _whole_instruments(results: dict[str, Any]) -> str:
-    lines = []
-    for name, subject in (
-        (WHOLE_INSTRUMENT, "The same with health tests, dropping and a second clock"),
-        (EVERY_OPTION, "That with the noise monitor, its rail test and held output too"),
-    ):
-        core, routed = results[name], results[f"{name}, routed"]
-        seeds = ", ".join(f"{mhz} MHz with seed {seed}" for seed, mhz in routed["fmax_mhz_by_seed"].items())
-        lines.append(
-            f"- {subject}: {core['luts']:,} LUTs in {core['lut_levels']} levels and {core['carry_bits']} bits of "
-            f"carry, synthesized. On the ECP5-85, speed grade {routed['speed_grade']}, it takes {routed['luts']:,} "
-            f"LUTs, and routes at {seeds}."
-        )
+    subjects = {
+        WHOLE_INSTRUMENT: "The same with health tests, dropping and a second clock",
+        EVERY_OPTION: "That with the noise monitor, its rail test and held output too",
+    }
+    lines = [
+        f"- {subject}: {core['luts']:,} LUTs in {core['lut_levels']} levels and {core['carry_bits']} bits of carry, "
+        "synthesized."
+        for subject, core in ((subject, results[name]) for name, subject in subjects.items())
+    ]
+    routed = results[f"{EVERY_OPTION}, routed"]
+    seeds = ", ".join(f"{mhz} MHz with seed {seed}" for seed, mhz in routed["fmax_mhz_by_seed"].items())
+    lines[-1] += (
+        f" On the ECP5-85, speed grade {routed['speed_grade']}, it takes {routed['luts']:,} LUTs, and routes at "
+        f"{seeds}."
+    )
     soc = results["LiteX SoC"]
     lines.append(
         f"- [The LiteX SoC](litex.md) on the ULX3S, speed grade 6, seed 1, routed: {soc['fmax_mhz']} MHz for a clock "
@@ -225,6 +229,22 @@ def write_hardware(results: dict[str, Any], docs: Path) -> None:
     _rewrite(docs, {part.__name__.strip("_"): part(results) for part in (_instruments, _cores, _fullest, _builds)})
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "qrex", "font.size": 9}):
         _plot(results, docs / "performance.svg")
+
+
+def write_series7(results: dict[str, Any], docs: Path) -> None:
+    rows = [
+        [
+            name.removeprefix(series7.PREFIX),
+            core["luts"],
+            core["ffs"],
+            f"{series7.median_of('slices', core):,.0f}",
+            f"**{series7.median_of('fmax_mhz', core):.0f}**",
+            ", ".join(f"{mhz:.1f}" if mhz else "no route" for mhz in core["fmax_mhz_by_seed"].values()),
+        ]
+        for name, core in results.items()
+        if name != series7.RELEASED
+    ]
+    _rewrite(docs, {"series7": _table("On the XC7Z010 | LUTs | Flip-flops | Slices | MHz | MHz by seed", rows)})
 
 
 def write_software(results: dict[str, Any], docs: Path) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import hardware
 import page
+import series7
 import software
 import targets
 from tables import tables
@@ -20,9 +21,12 @@ RESULTS = ROOT / "build" / "bench"
 #: Each part of the page: its jobs, its targets, and what writes it.
 _PARTS: list[tuple[dict[str, Any], Callable[..., list[str]], Callable[..., None]]] = [
     (hardware.JOBS, targets.missed_in_hardware, page.write_hardware),
+    (series7.JOBS, targets.missed_on_the_7_series, page.write_series7),
     (software.JOBS, targets.missed_in_software, page.write_software),
     ({"tables": tables}, targets.missed_in_tables, page.write_tables),
 ]
+if not series7.CHIPDB:
+    _PARTS = [part for part in _PARTS if part[0] is not series7.JOBS]
 JOBS = {name: job for jobs, _, _ in _PARTS for name, job in jobs.items()}
 
 
@@ -36,6 +40,8 @@ def main() -> int:
         "only", nargs="?", default="", help="a pattern: rerun just these jobs, and keep the others' results"
     )
     only = parser.parse_args().only
+    if not series7.CHIPDB:
+        print("The 7-series jobs are left out: they need nextpnr-himbaechel, and its XC7Z010 database in QREX_CHIPDB.")
     RESULTS.mkdir(parents=True, exist_ok=True)
     for name, job in JOBS.items():
         if re.search(only, name):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from measure import Measured, qrex
+from measure import Measured, qrex, released_source
 from multiplier import products_a_second, products_of
 from peers import peer_rates
 from soak import soak
@@ -47,15 +47,6 @@ def _prepare(design: Design, megabytes: int, directory: Path, name: str = "raw.b
         os.fsync(raw)
 
 
-def _release(directory: Path) -> Path:
-    (folder := directory / RELEASE).mkdir()
-    archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=Path(__file__).parents[1], capture_output=True, check=True
-    )
-    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-    return folder
-
-
 def _run(source: str, options: str, directory: Path, *, piped: bool = False, release: Path | None = None) -> Measured:
     output = "before.bin" if release else "out.bin"
     # Replacing a large file takes time that is not the extraction's, and so does writing out the last one.
@@ -73,7 +64,7 @@ def _best(runs: list[Measured]) -> Measured:
 
 def _race(race: Race, directory: Path) -> dict[str, Any]:
     """The NumPy kernel takes the start of the same input, and its output must be the start of the others'."""
-    words, release = race.options == _LIVE, _release(directory)
+    words, release = race.options == _LIVE, released_source(RELEASE, directory)
     _prepare(race.design, race.numpy_megabytes, directory, "short.bin", words=words)
     slow = _run("short.bin", f"{race.options} --kernel numpy", directory)
     expected = (directory / "out.bin").read_bytes()

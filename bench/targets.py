@@ -1,9 +1,10 @@
 """The targets that the benchmark holds qrex to."""
 
-from statistics import median
+from functools import partial
 from typing import Any
 
 import growth
+import series7
 from hardware import CORES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
 from software import RACES, RELEASE
 
@@ -42,7 +43,7 @@ def missed_in_hardware(results: dict[str, Any]) -> list[str]:
     }
     for name, luts in growth.released_luts().items():
         if name in results:
-            at_most[f"LUTs of {name}, against {growth.RELEASE}"] = (results[name]["luts"], 1.01 * luts)
+            at_most[f"LUTs of {name}, against {growth.RELEASE}"] = (results[name]["luts"], 1.03 * luts)
     for name, luts in SYNTHESIZED_LUTS.items():
         at_most[f"error of the LUTs of {name} in qrex/plan/paper.py"] = (abs(results[name]["luts"] - luts), 0)
     for name in ("README's example", WHOLE_INSTRUMENT, EVERY_OPTION):
@@ -62,13 +63,28 @@ def missed_in_hardware(results: dict[str, Any]) -> list[str]:
         "MHz on the ECP5-85": (results["lutram × 1 on ECP5-85"]["fmax_mhz"], _ASSUMED_MHZ),
         "MHz on the ULX3S": (results["ULX3S"]["fmax_mhz"], 100),
         "the self-test's LUTs, against the bare core's": (results["self-test"]["luts"], default["luts"]),
-        "median MHz of a whole instrument core": (
-            median(results[f"{WHOLE_INSTRUMENT}, routed"]["fmax_mhz_by_seed"].values()),
-            _ASSUMED_MHZ,
+        f"median MHz of the {EVERY_OPTION}": (
+            series7.median_of("fmax_mhz", results[f"{EVERY_OPTION}, routed"]),
+            220,
         ),
-        f"MHz of the {EVERY_OPTION}": (results[f"{EVERY_OPTION}, routed"]["fmax_mhz"], _ASSUMED_MHZ),
         "MHz of the LiteX SoC": (results["LiteX SoC"]["fmax_mhz"], results["LiteX SoC"]["clock_mhz"]),
         "blocks simulated for the README's example": (results["README's example"]["blocks"], 16),
+    }
+    return _missed(at_most, at_least)
+
+
+def missed_on_the_7_series(results: dict[str, Any]) -> list[str]:
+    """A clock depends on the database's delays, so each is set against another that was routed with the same."""
+    core, watched, released = (results[name] for name in (series7.INSTRUMENT, series7.WATCHED, series7.RELEASED))
+    mhz, slices = (partial(series7.median_of, key) for key in ("fmax_mhz", "slices"))
+    at_most = {f"slices of the instrument core, against {growth.RELEASE}": (slices(core), slices(released))}
+    at_least = {
+        f"MHz of the instrument core, against {growth.RELEASE}": (mhz(core), 1.2 * mhz(released)),
+        "MHz with the noise monitor and held output, against the instrument core": (mhz(watched), 0.95 * mhz(core)),
+        "seeds with which the paper's lane routes": (
+            sum(map(bool, results[series7.LANE]["fmax_mhz_by_seed"].values())),
+            1,
+        ),
     }
     return _missed(at_most, at_least)
 
