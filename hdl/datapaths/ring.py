@@ -90,7 +90,12 @@ class RingMultiplier(Multiplier):
         for run in split_stages(lane.splits, lane.family.lut_inputs):
             vectors = registered(m, lane, input_sums(lane, vectors, run), "x_sum")
         inputs = named(m, Cat(vectors[leaf.key] for leaf in lane.leaves), "leaf_inputs")
-        return register(m, with_ones(inputs, written, platform), "addresses")
+        size = lane.family.fanout * lane.group
+        parts = (
+            with_ones(inputs[at : at + size], copy(m, written) if self._plan.address_lead else written, platform)
+            for at in range(0, len(inputs), size)
+        )
+        return register(m, Cat(parts), "addresses")
 
     def _banks(self, m: Module, ticks: Value, loader: RingLoader) -> Value:
         """One bank-select bit for each group of `shift` cells. It is high if the sums there have wrapped round the

@@ -64,7 +64,7 @@ class RingLoader(Part):
         select                    valid
         line                               valid, and written
 
-    Each comes early by the registers on its way to the tables. The plan's leads add one for `bank` or `line`.
+    Each comes early by the registers on its way to the tables. Each of the plan's leads adds another clock.
     """
 
     def __init__(self, plan: LoaderPlan) -> None:
@@ -125,7 +125,7 @@ class RingLoader(Part):
         m.d.sync += self.select.eq(Mux(later(~pass_done, written - 1, "early"), 0, leaf))
         m.d.comb += [
             self.line.eq(recent(m, chosen, plan.line_bits, "line")),
-            self.address.eq(later(address, written - 1, "entry")),
+            self.address.eq(later(address, written - 1 - plan.address_lead, "entry")),
             self.bank.eq(later(bank, written - 1 - plan.bank_lead, "entry_bank")),
         ]
         with m.If(self.start | later(finished, written + 2, "finished")):

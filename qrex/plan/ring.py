@@ -144,6 +144,11 @@ class RingPlan:
         return int(leaf_count(self.splits) > self.leaves_per_window)
 
     @property
+    def address_lead(self) -> int:
+        """The same for the loader's write address, each bit of which sets one register for every table of a band."""
+        return int(leaf_count(self.splits) * self.whole.leaf_terms > self.family.fanout)
+
+    @property
     def buffer(self) -> StoragePlan:
         """The RAM that one part is read from. It holds two blocks: one arrives while the other is multiplied.
 
@@ -189,6 +194,7 @@ class RingPlan:
             seed_bits=self.shape.seed_bits,
             lead=-self.parts[0].start,
             reach=reach,
+            address_lead=self.address_lead,
             bank_lead=self.bank_lead,
             line_lead=self.window_lead,
         )

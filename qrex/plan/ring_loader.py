@@ -36,7 +36,8 @@ class LoaderPlan:
     lead: int
     #: The seed bits that one bank of the tables depends on.
     reach: int
-    #: The clocks by which the bank and the line must come early, for copies of them near the tables.
+    #: The clocks by which the address, the bank and the line must come early, for copies of them near their loads.
+    address_lead: int
     bank_lead: int
     line_lead: int
 

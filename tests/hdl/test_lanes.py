@@ -175,6 +175,16 @@ def test_a_full_size_core_s_pairs_are_real(options, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_bordered_lane_without_registers_behind_its_tables(bordered, need):
+    """It is what a chip gets that is short of flip-flops."""
+    need("icarus")
+    part = {"device": "xc7z010clg225-1", "family": "xc7", "capacity": "99999,99999,1500,99"}
+    design = bordered(matrix="19x67", splits="2,2,2", lanes=1, **part)
+    assert is_bordered(design) and not architecture_of(design).groups[0][0].registered_tables
+    assert ordeal(design, beats=4).run("icarus").blocks >= 24
+
+
+@pytest.mark.slow
 def test_a_local_reset_that_misses_the_reset_is_found(plant, need):
     """In the exported Verilog the large parts have no other reset."""
     need("icarus")

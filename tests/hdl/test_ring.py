@@ -1,5 +1,7 @@
 """The ring datapath, and the choice among datapaths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from campaign import EQUAL, HEALTH, Campaign
@@ -8,6 +10,8 @@ from hypothesis import strategies as st
 from scenarios import Script, design_of, ordeal
 
 from qrex import Design, QrexError
+from qrex.devices.catalog import DEVICES
+from qrex.devices.xc7 import XC7
 from qrex.plan.datapaths.catalog import architecture_of
 
 GADGETS = ["toeplitz", "modified"]
@@ -39,6 +43,29 @@ def ring(**options):
 )
 def test_stalls_reseeding_and_reset(options, backend):
     assert ordeal(ring(**options), beats=4).run(backend).blocks >= 24
+
+
+@pytest.mark.slow
+def test_a_wide_ring_copies_all_that_the_loader_gives_it(need, monkeypatch):
+    """With a small fan-out, a small ring is as wide as it needs to be."""
+    need("icarus")
+    family = replace(XC7, fanout=2, table_fanout=2)
+    monkeypatch.setattr(Design, "target", property(lambda _: replace(DEVICES["xc7k480t"], family=family)))
+    design = ring(matrix="22x70", in_width=14, out_width=4, splits=1)
+    plan = architecture_of(design).ring
+    assert (plan.address_lead, plan.bank_lead, plan.window_lead, plan.registered_tables) == (1, 1, 1, True)
+    assert ordeal(design, beats=4).run("icarus").blocks >= 24
+
+
+@pytest.mark.slow
+def test_a_part_that_is_short_of_flip_flops_leaves_the_tables_unregistered(need):
+    need("icarus")
+    options = {"matrix": "20x64", "in_width": 8, "out_width": 4, "splits": 1}
+    roomy = architecture_of(ring(**options))
+    capacity = f"99999,99999,{round(1.9 * roomy.area.ffs)},99"
+    design = ring(**options, device="xc7z010clg225-1", family="xc7", capacity=capacity)
+    assert (roomy.ring.registered_tables, architecture_of(design).ring.registered_tables) == (True, False)
+    assert ordeal(design, beats=4).run("icarus").blocks >= 24
 
 
 @pytest.mark.full
