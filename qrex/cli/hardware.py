@@ -57,7 +57,7 @@ def build(args: Namespace) -> Result:
     from qrex.api import building  # its plots are slow to import
 
     design, seed = design_and_seed(args)
-    options = _simulation_options(args) | {"routing": _routing(args)}
+    options: dict[str, Any] = {**_simulation_options(args), "routing": _routing(args)}
     with optional_capture(args) as capture:
         return building.build(
             design, capture, seed, args.output, **options, inputs=dict(inputs_of(args)), warnings=WARNINGS
