@@ -14,7 +14,7 @@ _PAPER_CELLS = 167 * 496
 PAPER_LUTS = PAPER_LANES * 2 * _PAPER_CELLS // 5
 #: Whole cores as synthesized, by the names of their benchmark jobs. `make bench` fails if a count is out of date.
 NINE_ARRAYS, EIGHT_ARRAYS, DEFAULT = "literal array × 9", "literal array × 8", "lutram × 9 (default)"
-SYNTHESIZED_LUTS = {NINE_ARRAYS: 298_737, EIGHT_ARRAYS: 265_555, DEFAULT: 49_488}
+SYNTHESIZED_LUTS = {NINE_ARRAYS: 298_738, EIGHT_ARRAYS: 265_556, DEFAULT: 49_491}
 
 _HEADINGS = ("", "Block", "Matrix", "Seed", "Gates in a lane", "Lanes", "LUTs", "Rate out")
 _PAPER = (

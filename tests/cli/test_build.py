@@ -96,5 +96,5 @@ def test_the_report_sets_the_paper_s_source_beside_the_paper(qrex, only):
     only()
     assert qrex("build --preset paper-array --lanes 1 --samples 2^8 --epsilon 2^-2 --blocks 2 -o core").code == 0
     section = Path("core/report.html").read_text().partition("Beside the paper")[2]
-    for text in ("82,832 ANDs", "298,737 of the chip", "<td>1,234, synthesized</td></tr>", "hdl/seed_register.py"):
+    for text in ("82,832 ANDs", "298,738 of the chip", "<td>1,234, synthesized</td></tr>", "hdl/seed_register.py"):
         assert text in section
