@@ -53,9 +53,9 @@ INSTRUMENTS = {
     for matrix, (taken, given) in _BUSES.items()
     for gadget in ("toeplitz", "modified")
 }
-_README = "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y --device xc7z020 --dma --slot-align right"
+README = "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y --device xc7z020 --dma --slot-align right"
 WHOLE_INSTRUMENT = "whole instrument core"
-_WHOLE = f"{_README} --health --overflow drop --input-clock-mhz 125"
+_WHOLE = f"{README} --health --overflow drop --input-clock-mhz 125"
 EVERY_OPTION = "instrument core with every option"
 _EVERY = f"{_WHOLE} --noise-power 500000:800000 --rail-limit=-7937:7936:5 --hold-output"
 _WATCHED = "--sample-bits 12 --min-entropy 7 --matrix 24x384 --health"
@@ -127,7 +127,7 @@ def noise_monitor(directory: Path) -> dict[str, Any]:
 
 JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
     "main job": partial(main_job, ""),
-    "README's example": partial(main_job, _README),
+    "README's example": partial(main_job, README),
     WHOLE_INSTRUMENT: partial(synthesized, _WHOLE),
     EVERY_OPTION: partial(synthesized, _EVERY),
     f"{EVERY_OPTION}, routed": partial(synthesized, f"{_EVERY} --device ecp5-85 --route-seeds 1 2 3"),

@@ -10,6 +10,7 @@ from statistics import median
 from typing import Any
 
 from growth import RELEASE
+from hardware import README
 from measure import qrex, released_source
 
 from qrex import load_design
@@ -19,10 +20,7 @@ from qrex.toolchain.synthesis import synthesize
 
 CHIPDB = os.environ.get("QREX_CHIPDB") and Path(os.environ["QREX_CHIPDB"]).absolute()
 _SEEDS = (1, 2, 3)
-_INSTRUMENT = (
-    "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y --device xc7z010 --health --dma "
-    "--slot-align right"
-)
+_INSTRUMENT = f"{README} --health --device xc7z010"
 PREFIX = "7 series: "
 INSTRUMENT = f"{PREFIX}The README's example"
 WATCHED = f"{PREFIX}The same with the noise monitor and held output"
