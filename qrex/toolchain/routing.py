@@ -61,7 +61,7 @@ class Router(ABC):
 
 
 class Ecp5Router(Router):
-    """nextpnr-ecp5, which is installed with qrex as WebAssembly."""
+    """nextpnr-ecp5, in the WebAssembly build that the ecp5 extra installs."""
 
     _TOOL, _PACKAGE = "nextpnr-ecp5", "CABGA381"
     _LARGE_CORE_LUTS = 5_000
