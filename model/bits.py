@@ -89,6 +89,8 @@ def unpack_samples(data: Octets, sample_bits: int) -> np.ndarray:
     size, count = narrowest_word(sample_bits) // 8, 8 * len(data) // sample_bits
     if sample_bits == 8 * size:
         return np.frombuffer(data, f"<u{size}", count)
+    if sample_bits == 1:
+        return unpack(data)
     if sample_bits > 57:
         return to_samples(unpack(data), sample_bits)
     # Eight samples fill `sample_bits` bytes, so every eighth begins at the same bit of a byte.

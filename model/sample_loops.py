@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qrex.model.bits import Octets, pack_samples, unpack_samples
+from qrex.model.repeats import recall
+from qrex.model.sieve import Sieve
 
 
 class Field(NamedTuple):
@@ -12,11 +14,13 @@ class Field(NamedTuple):
 
     shift: int
     bits: int
+    #: These bits of a sample are inverted first. Inverting the sign makes two's complement into offset binary.
+    flip: int = 0
 
     def squares(self, samples: np.ndarray) -> np.ndarray:
         """For each sample after the first."""
         spare = 8 - self.bits
-        fields = (samples >> self.shift).astype(np.uint8) * np.uint8(1 << spare)
+        fields = ((samples ^ self.flip) >> self.shift).astype(np.uint8) * np.uint8(1 << spare)
         steps = np.diff(fields).view(np.int8).astype(np.int16)
         steps >>= spare
         return np.multiply(steps, steps, out=steps)
@@ -32,15 +36,21 @@ class SampleLoops:
     def unpack(self, data: Octets) -> np.ndarray:
         return unpack_samples(data, self.sample_bits)
 
-    def find(self, octets: np.ndarray, value: int, mixer: int, limit: int) -> np.ndarray:
-        """Where, in 7 or more contiguous bytes, a word begins with `value` and word · mixer mod 2^64 < `limit`."""
-        count = len(octets) - 7
-        places = np.flatnonzero(octets[:count] == value)
-        words: np.ndarray = np.ndarray(count, "<u8", octets, strides=(1,))
-        return places[words[places] * np.uint64(mixer) < np.uint64(limit)]
+    def landmarks(self, octets: np.ndarray, value: int) -> np.ndarray:
+        """The places of about one in eight bytes that equal `value`, picked by two of the eight bytes after each."""
+        places = np.flatnonzero(octets[:-8] == value)
+        return places[(octets[6:][places] ^ octets[8:][places]) & 7 == 0]
+
+    def recall(self, table: np.ndarray, octets: np.ndarray, start: int, places: np.ndarray) -> tuple[int, int] | None:
+        return recall(table, octets, start, places)
+
+    def sift(self, sieve: Sieve, octets: np.ndarray, start: int, places: range) -> list[int]:
+        return sieve.sift(octets, start, places)
 
     def most_common(self, samples: np.ndarray) -> int:
         """How often it occurs."""
+        if self.sample_bits == 1:
+            return max(ones := int(np.count_nonzero(samples)), len(samples) - ones)
         return int(
             (np.bincount(samples) if self.sample_bits <= 16 else np.unique(samples, return_counts=True)[1]).max()
         )

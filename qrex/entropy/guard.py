@@ -7,8 +7,9 @@ they take excerpts. Neither the first finding nor what is vouched for depends on
 from math import ceil, inf, lcm, log2
 from typing import NamedTuple
 
-from qrex.entropy.predictors import scores
+from qrex.entropy.predictors import Score, lag_scores, scores
 from qrex.entropy.repeats import RepeatFinder, StuckFinder
+from qrex.entropy.replays import ReplayFinder
 from qrex.errors import CheckFailed
 from qrex.model.bits import Octets
 from qrex.model.exact import ceil_div, round_up
@@ -64,6 +65,7 @@ class Guard:
         self._period = lcm(sample_bits * channels, 8) // 8
         self._repeat_samples = ceil(_REPEAT_BITS / min_entropy)
         self._repeats = RepeatFinder(ceil_div((self._repeat_samples + 2) * sample_bits, 8), self._loops)
+        self._replays = ReplayFinder(min_entropy=min_entropy, entropy=_REPEAT_BITS, loops=self._loops)
         # So many words in a row that repeat earlier ones hold enough whole samples to be past belief.
         self._stuck = StuckFinder(
             int(((_SURPRISE_BITS + 8) / min_entropy + 2) * sample_bits / 64) + 3, self._period, self._loops
@@ -78,8 +80,8 @@ class Guard:
     def check(self, data: Octets) -> None:
         if self.finished or self.vouched >= self._needed:
             return
-        stuck, repeat = self._stuck.feed(data), self._repeats.feed(data)
-        found = min(filter(None, (stuck, repeat)), default=None)
+        stuck = self._stuck.feed(data)
+        found = min(filter(None, (stuck, self._repeats.feed(data), self._replays.feed(data))), default=None)
         self._collect(data[: found.known - 1 - self._seen] if found else data)
         if not found or self.vouched >= self._needed:
             return
@@ -107,7 +109,8 @@ class Guard:
                 return
             self._examine()
             if size == excerpt.size:
-                self.vouched = max(0, excerpt.start + size - max(self._repeats.doubt, self._stuck.span))
+                doubt = max(self._repeats.doubt, self._replays.doubt, self._stuck.span)
+                self.vouched = max(0, excerpt.start + size - doubt)
                 self._excerpt = _excerpt(excerpt.start // _MEGABYTE + 1, self._period)
                 self._collected, self._examined = bytearray(), 0
 
@@ -119,30 +122,29 @@ class Guard:
             f"the stretch at sample {first:,} is repeated at sample {second:,}, as if a buffer came twice"
         )
 
-    def _is_past_belief(self, hits: int, guesses: int, tries_bits: int = 0) -> bool:
-        """By Chernoff's bound, if the best of 2^`tries_bits` guessers was picked afterwards."""
-        share, bound = hits / guesses, 2**-self._claim
+    def _judge(self, score: Score, tries_bits: int = 0) -> None:
+        """Refuses a score that is past belief by Chernoff's bound, if it is the best of 2^`tries_bits` guessers'."""
+        share, bound = score.hits / score.guesses, 2 ** (score.unguessed_bits - self._claim)
         if share <= bound:
-            return False
+            return
         divergence = share * log2(share / bound) + ((1 - share) * log2((1 - share) / (1 - bound)) if share < 1 else 0)
-        return guesses * divergence > _SURPRISE_BITS + tries_bits
+        if score.guesses * divergence > _SURPRISE_BITS + tries_bits:
+            raise self._refuse(
+                f"{score.predictor} guesses {share:.2%} of {score.guesses:,} samples, which allows at most "
+                f"{score.unguessed_bits + abs(log2(share)):.3f} bits"
+            )
 
     def _examine(self) -> None:
         self._examined = len(self._collected)
-        samples = self._loops.unpack(bytes(self._collected))
+        samples = self._loops.unpack(data := bytes(self._collected))
         for channel in range(min(self._channels, len(samples))):
             own = samples[channel :: self._channels]
-            most = self._loops.most_common(own)
-            if self._is_past_belief(most, len(own), self._bits):
-                raise self._refuse(f"the most common value makes up {_allowance(most, len(own))}")
+            self._judge(Score("the most common value", self._loops.most_common(own), len(own)), self._bits)
         if not self._excerpt.thorough:
             return
         if found := find_repeat(samples[:_MOST_SEARCHED_SAMPLES], self._repeat_samples):
             raise self._repeated(*(8 * self._excerpt.start // self._bits + place for place in found))
         for score in scores(samples[:_MOST_PREDICTED_SAMPLES], sample_bits=self._bits, channels=self._channels):
-            if self._is_past_belief(score.hits, score.guesses):
-                raise self._refuse(f"{score.predictor} guesses {_allowance(score.hits, score.guesses)}")
-
-
-def _allowance(hits: int, guesses: int) -> str:
-    return f"{hits / guesses:.2%} of {guesses:,} samples, which allows at most {abs(log2(hits / guesses)):.3f} bits"
+            self._judge(score)
+        for score in lag_scores(data[: _MOST_PREDICTED_SAMPLES * self._bits // 8], self._loops):
+            self._judge(score)

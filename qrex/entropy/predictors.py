@@ -1,6 +1,6 @@
 """Predictors that guess each sample from later ones, which is what a min-entropy claim rules out.
 
-Time runs backwards in here. Each predictor learns from the first half of the reversed samples and is scored
+Time runs backwards in here. A predictor that learns does so from the first half of the reversed samples and is scored
 on the second, so nothing that it uses for a guess comes from the sample itself or an earlier one.
 """
 
@@ -12,12 +12,19 @@ import numpy as np
 
 from qrex.entropy.codes import roughness
 from qrex.model.bits import Samples
+from qrex.model.sample_loops import SampleLoops
 
 _LINEAR_ORDER = 16
 _NEAREST_OF_OTHER_CHANNELS = 64
 #: Bits of a channel's own later samples that the Markov predictors look at.
 _CONTEXT_BITS = (4, 10, 16)
 _WIDEST_COUNTED = 31
+#: SP 800-90B's lag predictor looks at the same 128 distances, in samples.
+_LAGS = range(1, 129)
+#: The bits in the words that a host may read twice.
+_WORD_WIDTHS = (8, 16, 24, 32, 64, 128, 256, 512)
+#: A float holds any whole number of so many bits exactly.
+_FLOAT_BITS = 53
 
 
 @dataclass(frozen=True)
@@ -25,19 +32,22 @@ class Score:
     predictor: str
     hits: int
     guesses: int
+    #: The bits of each sample that it did not have to guess.
+    unguessed_bits: int = 0
 
 
 def _by_table(context: Samples, values: Samples, sample_bits: int) -> int:
-    """Guess the value that most often came with this context. Returns the hits."""
-    half, shift = len(values) // 2, np.uint64(sample_bits)
-    seen = np.sort(context[:half] << shift | values[:half])
+    """Guess the value that most often came with the low bits of this context. Returns the hits."""
+    half, shift, context = len(values) // 2, sample_bits, context & 2 ** max(_CONTEXT_BITS) - 1
+    seen = np.sort((context[:half] << shift | values[:half]).astype(np.uint32 if sample_bits <= 16 else np.uint64))
     starts = np.flatnonzero(np.append(True, seen[1:] != seen[:-1]))
     pairs, counts = seen[starts], np.diff(starts, append=half)
     # Of a context's pairs, the most frequent; of several such, the last.
     groups = np.flatnonzero(np.append(True, np.diff(pairs >> shift) != 0))
     best = pairs[np.maximum.reduceat(counts * len(pairs) + np.arange(len(pairs)), groups) % len(pairs)]
-    later = np.sort(context[half:] << shift | values[half:])
-    return int(np.sum(later.searchsorted(best, "right") - later.searchsorted(best)))
+    guesses = np.zeros(int(context.max()) + 1, best.dtype)
+    guesses[best >> shift] = best & 2**sample_bits - 1
+    return int(np.count_nonzero(guesses[context[half:].view(np.int64)] == values[half:]))
 
 
 def _by_line(backwards: Samples, first: int, lags: list[int], channels: int, sample_bits: int) -> int:
@@ -45,14 +55,16 @@ def _by_line(backwards: Samples, first: int, lags: list[int], channels: int, sam
     values, middle = backwards[first::channels], np.uint64(1 << sample_bits - 1)
     half = len(values) // 2
     flip = min(middle, np.uint64(0), key=lambda top: roughness((values[:half] ^ top).astype(float)))
-    codes = (backwards ^ flip).astype(float)
+    # Counted from a later sample, the codes of a quiet source are exact as floats, however wide its samples are.
+    codes = ((backwards ^ flip) - (backwards[first % channels] ^ flip)).view(np.int64).astype(float)
     wanted, known = codes[first::channels], np.empty((len(lags), len(values)))
     for row, lag in zip(known, lags, strict=True):
         history = codes[first - lag :: channels][: len(values)]
         np.subtract(history, history[:half].mean(), out=row)
     mean, learnt = wanted[:half].mean(), known[:, :half]
     weights = np.linalg.lstsq(learnt @ learnt.T, learnt @ (wanted[:half] - mean), rcond=1e-13)[0]
-    return int(np.count_nonzero(np.rint(weights @ known[:, half:] + mean) == wanted[half:]))
+    hits = np.rint(weights @ known[:, half:] + mean) == wanted[half:]
+    return int(np.count_nonzero(hits & (np.abs(wanted[half:]) < 2**_FLOAT_BITS)))
 
 
 def scores(samples: Samples, *, sample_bits: int, channels: int) -> Iterator[Score]:
@@ -76,3 +88,22 @@ def scores(samples: Samples, *, sample_bits: int, channels: int) -> Iterator[Sco
             if channels > 1:
                 hits["a predictor from the next channel"] = _by_table(later[1], values, sample_bits)
         yield from (Score(name, found, len(values) - len(values) // 2) for name, found in hits.items())
+
+
+def lag_scores(data: bytes, loops: SampleLoops) -> Iterator[Score]:
+    """The best guess that a sample equals the one a fixed lag later, and the same guess for each width of a word.
+
+    A host that reads each word twice repeats the bits at the distance of a word. That need not be whole samples, so
+    those lags are taken in the packed `data`. If a sample is wider than the word, only one end of it can be guessed.
+    """
+    samples, bits = loops.unpack(data), loops.sample_bits
+    if lags := _LAGS[: len(samples) // 2]:
+        hits, lag = max((int(np.count_nonzero(samples[lag:] == samples[:-lag])), -lag) for lag in lags)
+        yield Score(f"the sample {-lag} later, as if words came twice,", hits, len(samples) + lag)
+    for width in _WORD_WIDTHS:
+        if (width % bits == 0 and width // bits in lags) or not len(later := loops.unpack(data[width // 8 :])):
+            continue
+        different, guessed = samples[: len(later)] ^ later, min(bits, width)
+        for end in (different & (1 << guessed) - 1, different >> bits - guessed)[: 1 + (guessed < bits)]:
+            hits = len(end) - int(np.count_nonzero(end))
+            yield Score(f"the data {width} bits later, as if words came twice,", hits, len(end), bits - guessed)

@@ -13,9 +13,11 @@ from qrex.model.exact import ceil_div
 from qrex.model.repeats import MIXER
 from qrex.model.sample_loops import SampleLoops
 
+#: The most that is searched at a time, which bounds the memory.
+PIECE_BYTES = 1 << 22
 _LARGEST = 2**64 - 1
 _LANDMARK_SHARE = 1 / 256
-_THINNING = 8
+_LANDMARK_SPACING = 2048
 _REMEMBERED_WORDS = 1 << 21
 _SURVEYED_BYTES = 1 << 16
 # So many landmarks lie in the bytes by which a repeat may have begun earlier than it is found.
@@ -30,13 +32,17 @@ class Repeat(NamedTuple):
     second: int
 
 
-class _Finder(ABC):
-    """It is shown every window of `span` bytes once, in order."""
+class Finder(ABC):
+    """A search through a stream of chunks. `_search` is shown every window of `span` bytes once, in order."""
 
     def __init__(self, span: int) -> None:
         self.span, self._tail, self._seen = span, b"", 0
 
     def feed(self, data: Octets) -> Repeat | None:
+        pieces = (memoryview(data)[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
+        return next(filter(None, map(self._take, pieces)), None)
+
+    def _take(self, data: Octets) -> Repeat | None:
         overlap, start = self.span - 1, self._seen
         seam, seam_start = self._tail + data[:overlap], start - len(self._tail)
         self._tail, self._seen = (self._tail + data[-overlap:])[-overlap:], start + len(data)
@@ -49,7 +55,7 @@ class _Finder(ABC):
     def _search(self, data: Octets, start: int) -> Repeat | None: ...
 
 
-class StuckFinder(_Finder):
+class StuckFinder(Finder):
     """Finds a run of `length` 64-bit words, each of which equals the one `period` words before it."""
 
     def __init__(self, length: int, period: int, loops: SampleLoops) -> None:
@@ -68,8 +74,8 @@ class StuckFinder(_Finder):
         return None
 
 
-class RepeatFinder(_Finder):
-    """Finds repeats at any distance in a stream of bytes, in constant memory.
+class RepeatFinder(Finder):
+    """Finds most repeats of a few kilobytes or more, at distances of whole bytes, in constant memory.
 
     It remembers the `length` bytes at each landmark, until another takes their place in its table. Landmarks are
     picked by content, about one in two kilobytes, so a stretch that comes again has them in the same places.
@@ -79,15 +85,11 @@ class RepeatFinder(_Finder):
         self._words, self._loops = ceil_div(length, 8), loops
         super().__init__(8 * self._words)
         # Long stretches are remembered more rarely, so that the memory stays the same.
-        thinning = _THINNING * ceil_div(self._words, 8)
-        self._limit = _LARGEST // thinning
+        self._thinning = thinning = ceil_div(self._words, 8)
         #: Bytes by which a repeat may have begun before it is known.
-        self.doubt = self.span + min(_MOST_DOUBT, int(_LANDMARKS_OF_DOUBT * thinning / _LANDMARK_SHARE))
+        self.doubt = self.span + min(_MOST_DOUBT, _LANDMARKS_OF_DOUBT * _LANDMARK_SPACING * thinning)
         slots = min(1 << 18, max(1, _REMEMBERED_WORDS // self._words))
-        self._stretches = np.zeros(slots, f"V{self.span}")
-        #: Each one's hash, and where it began, plus one.
-        self._entries = np.zeros((slots, 2), np.uint64)
-        self._weights = np.cumprod(np.full(self._words, MIXER))
+        self._table = np.zeros((slots, 1 + self._words), np.uint64)
         self._landmark, self._surveyed = -1, b""
 
     def feed(self, data: Octets) -> Repeat | None:
@@ -101,26 +103,11 @@ class RepeatFinder(_Finder):
         return super().feed(data)
 
     def _search(self, data: Octets, start: int) -> Repeat | None:
-        count = len(data) - self.span + 1
-        places = self._loops.find(np.frombuffer(data, np.uint8, count + 7), self._landmark, int(MIXER), self._limit)
-        if not len(places):
+        octets = np.frombuffer(data, np.uint8)
+        places = self._loops.landmarks(octets[: len(data) - self.span + 9], self._landmark)
+        if self._thinning > 1:
+            words: np.ndarray = np.ndarray(len(octets) - 7, "<u8", octets, strides=(1,))
+            places = places[words[places] * MIXER < _LARGEST // self._thinning]
+        if not (len(places) and (found := self._loops.recall(self._table, octets, start, places))):
             return None
-        stretches: np.ndarray = np.ndarray(count, self._stretches.dtype, data, strides=(1,))[places]
-        rows = stretches.view("<u8").reshape(-1, self._words)
-        mixed = (rows ^ rows >> np.uint64(32)) @ self._weights
-        slots = ((mixed >> np.uint64(32)) * np.uint64(len(self._entries)) >> np.uint64(32)).astype(np.intp)
-        # Each meets the one that last took its slot, be that in the table or earlier in this chunk.
-        slots, order = np.divmod(np.sort(slots * len(slots) + np.arange(len(slots))), len(slots))
-        entries = np.column_stack((mixed, (places + (start + 1)).view(np.uint64))).take(order, axis=0)
-        follows = np.append(False, slots[1:] == slots[:-1])
-        earlier = self._entries.take(slots, axis=0)
-        earlier[follows] = entries[:-1][follows[1:]]
-        alike = np.flatnonzero((earlier[:, 0] == entries[:, 0]) & (earlier[:, 1] > 0))
-        for at in alike[order[alike].argsort()]:
-            if (stretches[order[at - 1]] if follows[at] else self._stretches[slots[at]]) == stretches[order[at]]:
-                first, second = int(earlier[at, 1]) - 1, int(entries[at, 1]) - 1
-                return Repeat(max(_SURVEYED_BYTES, second + self.span), first, second)
-        stays = np.flatnonzero(~np.roll(follows, -1))
-        self._stretches[slots[stays]] = stretches[order[stays]]
-        self._entries.view("V16").ravel()[slots[stays]] = entries.view("V16").ravel()[stays]
-        return None
+        return Repeat(max(_SURVEYED_BYTES, found[1] + self.span), *found)

@@ -153,12 +153,11 @@ def test_native_loops(kernel, bits, count, dtype):
 
 
 @every_kernel
-@given(st.integers(7, 700), st.sampled_from([0, 0xFC]), st.integers(1, 2**64 - 1), st.integers(1, 5))
-def test_landmarks(kernel, size, ones, mixer, thinning):
-    octets, limit = np.frombuffer(noise(size), np.uint8) | ones, (2**64 - 1) // thinning
-    words = [int.from_bytes(octets[at : at + 8], "little") for at in range(size - 7)]
-    expected = [at for at, word in enumerate(words) if word % 256 == 0xFD and word * mixer % 2**64 < limit]
-    assert Machine.of(kernel).loops(Design(matrix="1x2")).find(octets, 0xFD, mixer, limit).tolist() == expected
+@given(st.integers(9, 700), st.sampled_from([0, 0xFC]))
+def test_landmarks(kernel, size, ones):
+    octets = np.frombuffer(noise(size), np.uint8) | ones
+    expected = [at for at in range(size - 8) if octets[at] == 0xFD and octets[at + 6] % 8 == octets[at + 8] % 8]
+    assert Machine.of(kernel).loops(Design(matrix="1x2")).landmarks(octets, 0xFD).tolist() == expected
 
 
 @every_native
@@ -170,7 +169,11 @@ def test_native_health_tests_and_monitor(kernel, bits, channels, stretch, seed):
     design = Design(sample_bits=bits, min_entropy=bits / 3, matrix="1x64", channels=channels, health=True)
     loops, plain = Machine.of(kernel).loops(design), SampleLoops(bits)
     shift, low = rng.integers(bits), int(rng.integers(-(2**bits), 2**bits))
-    sums = rng.random(stretch) < 0.8, Field(int(shift), int(min(6, bits - shift))), range(low, low + 1 + seed % 2**bits)
+    sums = (
+        rng.random(stretch) < 0.8,
+        Field(int(shift), int(min(6, bits - shift + seed % 2)), seed // 2 % 2 << bits - 1),
+        range(low, low + 1 + seed % 2**bits),
+    )
     own = samples[::channels][: 1 + 6 * stretch]
     assert np.array_equal(loops.stretch_sums(own, *sums), plain.stretch_sums(own, *sums))
     assert loops.most_common(own) == plain.most_common(own)

@@ -37,6 +37,7 @@ class Value:
 
     __add__, __sub__, __mul__ = _operator("add"), _operator("sub"), _operator("mul")
     __radd__ = __add__
+    __floordiv__, __mod__ = _operator("udiv"), _operator("urem")
     __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
     __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
     signed_down = _operator("ashr")
@@ -50,6 +51,9 @@ class Value:
 
     def least(self, other: Operand) -> "Value":
         return self.where(self.compared("<", other), other)
+
+    def most(self, other: Operand) -> "Value":
+        return self.where(self.compared(">", other), other)
 
     def where(self, condition: "Value", otherwise: Operand) -> "Value":
         return Value(self.code, self.code.builder.select(condition.ir, self.ir, self.like(otherwise)))

@@ -9,14 +9,14 @@ from qrex.errors import CheckFailed
 from qrex.model.bits import Octets, pack_samples, unpack_samples
 from qrex.model.exact import ceil_div
 from qrex.model.sample_loops import SampleLoops
+from qrex.model.sieve import Sieve
 from qrex.software.instructions import InstructionSet
 from qrex.software.memory import fresh_bytes
-from qrex.software.native.code import WORD, Code, Program, Value, Variable, joined, words
+from qrex.software.native.code import Code, Program, Value, joined, words
+from qrex.software.native.guarding import WORDS_A_STEP, emit_guard_loops
 
-_SHORT = ir.IntType(16)
 # A group is eight samples, which fill whole bytes.
 _GROUPS_A_STEP = 4
-_WORDS_A_STEP, _FORESIGHT_BYTES = 16, 2048
 
 
 def _pack(module: ir.Module, bits: int) -> None:
@@ -57,66 +57,10 @@ def _alternating(even: Value, odd: Value) -> Value:
     return even.shuffled([place + place % 2 * count for place in range(count)], odd)
 
 
-def _find(module: ir.Module) -> None:
-    """Emits the native form of `SampleLoops.find`, which compares 64 bytes at a time."""
-    code = Code(module, "find", 6)
-    source, size, octet, mixer, limit, target = code.arguments
-    found, octets = Variable(code.word(0)), ir.VectorType(ir.IntType(8), 64)
-    with code.loop(0, size, 64) as at:
-        equal = (source + at).load(octets).compared("==", octet.converted("trunc", ir.IntType(8)))
-        left = Variable(equal.converted("bitcast", WORD))
-
-        def take_lowest() -> None:
-            lowest = code.intrinsic("llvm.cttz.i64", WORD, left.get(), code.constant(0, ir.IntType(1)))
-            place = at + (lowest & 63)
-            picked = ((source + place).load() * mixer).compared_unsigned("<", limit)
-            (target + found.get() * 8).store(place)
-            found.set(found.get() + (picked & left.get().compared("!=", 0)).converted("zext", WORD))
-            left.set(left.get() & left.get() - 1)
-
-        # The first match is stored even if there is none, and then not counted. That avoids a branch which the
-        # processor could not predict.
-        take_lowest()
-        with code.loop_while(lambda: left.get().compared("!=", 0)):
-            take_lowest()
-    code.finish(found.get())
-
-
-def _before_echo(module: ir.Module) -> None:
-    """Emits the native form of `SampleLoops.before_echo`."""
-    code = Code(module, "before_echo", 3)
-    source, count, period = code.arguments
-    with code.loop(0, count, _WORDS_A_STEP) as at:
-        now, next_, later, after = (
-            (source + (at + ahead) * 8).load(words(_WORDS_A_STEP)) for ahead in (0, 1, period, period + 1)
-        )
-        for line in range(0, 8 * _WORDS_A_STEP, 64):
-            (source + at * 8 + (_FORESIGHT_BYTES + line)).prefetch()
-        twice = ((now ^ later) | (next_ ^ after)).compared("==", 0)
-        with code.only_if(twice.converted("bitcast", ir.IntType(_WORDS_A_STEP)).compared("!=", 0)):
-            code.finish(at)
-    code.finish(count)
-
-
-def _most_common(module: ir.Module) -> None:
-    """Emits the native form of `SampleLoops.most_common`."""
-    code = Code(module, "most_common", 3)
-    source, count, tallies = code.arguments
-    most = Variable(code.word(0))
-    with code.loop(source, source + count * 2, 2) as place:
-        tally = tallies + place.load(_SHORT).converted("zext", WORD) * 2
-        tally.store(now := tally.load(_SHORT) + 1)
-        wide = now.converted("zext", WORD)
-        most.set(wide.where(wide.compared(">", most.get()), most.get()))
-    code.finish(most.get())
-
-
 @lru_cache(maxsize=4)
 def _program(instructions: InstructionSet, bits: int) -> Program:
     module = ir.Module()
-    _find(module)
-    _before_echo(module)
-    _most_common(module)
+    emit_guard_loops(module, bits)
     if 8 < bits < 16:
         _pack(module, bits)
         _unpack(module, bits)
@@ -157,18 +101,36 @@ class NativeLoops(SampleLoops):
         samples[8 * groups :] = unpack_samples(data[groups * bits :], bits)
         return samples
 
-    def find(self, octets: np.ndarray, value: int, mixer: int, limit: int) -> np.ndarray:
-        whole = (len(octets) - 7) // 64 * 64
-        places = np.empty(whole + 1, np.int64)
-        count = self._program.call("find", octets.ctypes.data, whole, value, mixer, limit, places.ctypes.data)
-        return np.concatenate((places[:count], whole + super().find(octets[whole:], value, mixer, limit)))
+    def landmarks(self, octets: np.ndarray, value: int) -> np.ndarray:
+        whole = (len(octets) - 8) // 64 * 64
+        places = np.empty(whole, np.uint32)
+        count = self._program.call("landmarks", octets.ctypes.data, whole, value, places.ctypes.data)
+        return np.concatenate((places[:count], whole + super().landmarks(octets[whole:], value)))
 
     def before_echo(self, values: np.ndarray, period: int) -> int:
-        count = max(0, len(values) - period - 1) // _WORDS_A_STEP * _WORDS_A_STEP
+        count = max(0, len(values) - period - 1) // WORDS_A_STEP * WORDS_A_STEP
         return self._program.call("before_echo", values.ctypes.data, count, period)
 
+    def recall(self, table: np.ndarray, octets: np.ndarray, start: int, places: np.ndarray) -> tuple[int, int] | None:
+        rows = np.empty(len(places), np.int64)
+        arguments = octets.ctypes.data, start, places.ctypes.data, len(places), rows.ctypes.data
+        at = self._program.call("recall", table.ctypes.data, *table.shape, *arguments)
+        return (int(rows[at]), start + int(places[at])) if at < len(places) else None
+
+    def sift(self, sieve: Sieve, octets: np.ndarray, start: int, places: range) -> list[int]:
+        plan = sieve.plan
+        suspects = np.empty((len(places) // plan.period + 2) * plan.spacing, np.int64)
+        count = self._program.call(
+            "sift",
+            *(octets.ctypes.data - start, places.start, places.stop, (places.start - 1) // plan.period * plan.period),
+            *(plan.words, plan.spacing, plan.step, plan.period),
+            *(sieve.filter.ctypes.data, sieve.shift, sieve.fingerprints.ctypes.data, len(sieve.fingerprints)),
+            suspects.ctypes.data,
+        )
+        return suspects[:count].tolist()
+
     def most_common(self, samples: np.ndarray) -> int:
-        if self.sample_bits > 16 or len(samples) >= 1 << 16:
+        if not 1 < self.sample_bits <= 16 or len(samples) >= 1 << 16:
             return super().most_common(samples)
         shorts, tallies = np.ascontiguousarray(samples, np.uint16), np.zeros(1 << self.sample_bits, np.uint16)
         return self._program.call("most_common", shorts.ctypes.data, len(shorts), tallies.ctypes.data)

@@ -70,8 +70,8 @@ def _stretch_sums(module: ir.Module) -> None:
 
     A stretch's last vector overlaps the one before it, and its mask leaves out the samples that were counted already.
     """
-    code = Code(module, "stretch_sums", 10)
-    source, count, size, masks, up, down, inside, width, codes, target = code.arguments
+    code = Code(module, "stretch_sums", 11)
+    source, count, size, masks, shift, spare, flip, inside, width, codes, target = code.arguments
     with code.loop(0, count) as stretch:
         squares, railed = Variable(code.word(0)), Variable(code.word(0))
         with code.loop(0, size, _LANES * _SUMMED_VECTORS) as part:
@@ -79,10 +79,10 @@ def _stretch_sums(module: ir.Module) -> None:
             with code.loop(part, size.least(part + _LANES * _SUMMED_VECTORS), _LANES) as at:
                 place = source + (stretch * size + at.least(size - _LANES)) * 2
                 before, now, mask = place.load(_VECTOR), (place + 2).load(_VECTOR), (masks + at * 2).load(_VECTOR)
-                # The field is shifted to the top of a 16-bit word, where its difference wraps correctly. An arithmetic
-                # shift back down then extends its sign.
-                top = code.constant(-1, _SHORT) << _short(down)
-                steps = ((now << _short(up) & top) - (before << _short(up) & top)).signed_down(_short(down)) & mask
+                # The difference is shifted to the top of a 16-bit word, where it wraps correctly. An arithmetic shift
+                # back down then extends its sign.
+                first, second = ((own ^ _short(flip)) >> _short(shift) for own in (before, now))
+                steps = (second - first << _short(spare)).signed_down(_short(spare)) & mask
                 near = (now - _short(inside) & _short(codes)).compared_unsigned(">", _short(width - 1))
                 few_squares.set(few_squares.get() + steps * steps)
                 few_railed.set(few_railed.get() - (near.converted("sext", _VECTOR) & mask))
@@ -131,7 +131,7 @@ class WatchingLoops(NativeLoops):
         masks[: len(masks) - _LANES] -= watched[: len(masks) - _LANES]
         masks[2 * len(masks) - _LANES - size :] -= watched[len(masks) - _LANES :]
         shorts, sums = np.ascontiguousarray(samples, np.uint16), np.empty((2, len(samples) // size), np.int64)
-        shifts = 16 - field.bits - field.shift, 16 - field.bits
+        shifts = field.shift, 16 - field.bits, field.flip
         rails = (inside.start, min(codes, len(inside))) if inside else (0, codes)
         stretches = shorts.ctypes.data, sums.shape[1], size, masks.ctypes.data
         self._tests.call("stretch_sums", *stretches, *shifts, *rails, codes - 1, sums.ctypes.data)
@@ -141,7 +141,12 @@ class WatchingLoops(NativeLoops):
         bits, plain, dice = self.sample_bits, SampleLoops(self.sample_bits), np.random.default_rng(0)
         samples = (dice.integers(1 << 16, size=4001) % 2**bits).astype(np.uint16)
         samples[2100:2140] = samples[2048]
-        sums = samples, dice.random(2000) < 0.9, Field(max(0, bits - 7), min(bits, 6)), range(-3, 2**bits // 2)
+        sums = (
+            samples,
+            dice.random(2000) < 0.9,
+            Field(max(0, bits - 7), min(bits, 6), 2**bits // 2),
+            range(-3, 2**bits // 2),
+        )
         if not (
             np.array_equal(self.unpack(plain.pack(samples))[: len(samples)], samples)
             and np.array_equal(self.stretch_sums(*sums), plain.stretch_sums(*sums))
