@@ -19,11 +19,13 @@ class Cutoffs:
     #: So many samples of a window equal to its first, that one included, trip the adaptive proportion test.
     proportion: int
     window: int
+    #: So many equal frames in a row trip the repetition count test too. A frame is one sample of each channel.
+    frames: int
 
 
 @cache
-def cutoffs(min_entropy: Fraction, false_alarm: Fraction, window: int) -> Cutoffs:
-    repetition = 1 + ceil(-log2(false_alarm) / min_entropy)
+def cutoffs(min_entropy: Fraction, false_alarm: Fraction, window: int, channels: int = 1) -> Cutoffs:
+    repetition, frames = (1 + ceil(-log2(false_alarm) / (count * min_entropy)) for count in (1, channels))
     # 1 + CRITBINOM(W, 2^-H, 1 − α), summed from the tail in integers: a float cannot hold 1 − 2^-60.
     scale = 2**96
     match = ceil(exp2(-min_entropy) * scale)
@@ -37,4 +39,4 @@ def cutoffs(min_entropy: Fraction, false_alarm: Fraction, window: int) -> Cutoff
         proportion = count
         term = term // match * (scale - match)
     # The window's first sample always matches itself, so a cutoff of 1 would trip on any data.
-    return Cutoffs(false_alarm, repetition, max(proportion, 2), window)
+    return Cutoffs(false_alarm, repetition, max(proportion, 2), window, frames)

@@ -1,48 +1,83 @@
 """The repetition count and adaptive proportion tests, on whole raw samples, channel by channel."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from qrex.model.alarm import Alarm
 from qrex.model.bits import Samples
 from qrex.model.cutoffs import STARTUP_SAMPLES, Cutoffs
-from qrex.model.exact import ceil_div
+from qrex.model.exact import ceil_div, round_up
 from qrex.model.noise import NoiseMonitor
 from qrex.model.sample_loops import SampleLoops
 
+_REPETITION, _PROPORTION = "repetition count", "adaptive proportion"
 
-class _Channel:
-    def __init__(self, cutoffs: Cutoffs, loops: SampleLoops) -> None:
-        self.cutoffs, self._loops = cutoffs, loops
-        self.seen = 0
-        # Enough history to hold the current window, and the longest run that has not tripped.
-        self.history: Samples = np.zeros(0, np.uint8)
+
+def _run_ends(equal: np.ndarray, cutoff: int) -> np.ndarray:
+    """The last places of runs of `cutoff` values. A run of C is C − 1 places in a row that are `equal` to the next."""
+    later = equal[cutoff - 2 :]
+    return later[later - equal[: len(later)] == cutoff - 2] + 1
+
+
+class _Tests(ABC):
+    """Tests on a stream of samples, none of which looks further back than `reach`."""
+
+    def __init__(self, cutoffs: Cutoffs, reach: int) -> None:
+        self.cutoffs, self._reach, self._seen = cutoffs, reach, 0
+        self._history: Samples = np.zeros(0, np.uint8)
 
     def feed(self, fresh: Samples) -> list[Alarm]:
         # Only the seam is copied. What lies wholly in the fresh samples is tested where it is.
-        reach = max(self.cutoffs.window, self.cutoffs.repetition)
-        seam = np.concatenate((self.history, fresh[:reach]))
-        alarms = self._alarms(seam, self.seen - len(self.history))
+        reach = self._reach
+        alarms = self._alarms(np.concatenate((self._history, fresh[:reach])), self._seen - len(self._history))
         if len(fresh) > reach:
-            alarms += self._alarms(np.ascontiguousarray(fresh), self.seen)
-        self.seen += len(fresh)
-        self.history = np.concatenate((self.history, fresh[-reach:]))[-reach:]
+            alarms += self._alarms(np.ascontiguousarray(fresh), self._seen)
+        self._seen += len(fresh)
+        self._history = np.concatenate((self._history, fresh[-reach:]))[-reach:]
         return alarms
+
+    @abstractmethod
+    def _alarms(self, samples: Samples, origin: int) -> list[Alarm]: ...
+
+
+class _Frames(_Tests):
+    """The repetition count of whole frames, which notices much sooner that all channels have stopped at once."""
+
+    def __init__(self, cutoffs: Cutoffs, channels: int) -> None:
+        super().__init__(cutoffs, cutoffs.frames * channels)
+        self._channels = channels
+
+    def _alarms(self, samples: Samples, origin: int) -> list[Alarm]:
+        count = self._channels
+        whole = samples[-origin % count :]
+        frames = whole[: len(whole) // count * count].reshape(-1, count)
+        equal = np.flatnonzero(frames[1:, 0] == frames[:-1, 0])
+        for channel in frames.T[1:]:
+            equal = equal[channel[equal] == channel[equal + 1]]
+        ends = round_up(origin, count) + (_run_ends(equal, self.cutoffs.frames)[:1] + 1) * count - 1
+        return [Alarm(int(end), _REPETITION, "all channels stood still at once") for end in ends]
+
+
+class _Channel(_Tests):
+    """Both of the standard's tests, on the samples of one channel."""
+
+    def __init__(self, cutoffs: Cutoffs, loops: SampleLoops) -> None:
+        super().__init__(cutoffs, max(cutoffs.window, cutoffs.repetition))
+        self._loops = loops
 
     def _alarms(self, samples: Samples, origin: int) -> list[Alarm]:
         window, run_start = self.cutoffs.window, self._loops.before_run(samples, self.cutoffs.repetition)
         window_start = -origin % window
         window_start += self._loops.before_excess(samples[window_start:], window, self.cutoffs.proportion)
         trips = {
-            "repetition count": self._repetition(samples[run_start:]) + origin + run_start,
-            "adaptive proportion": self._proportion(samples[window_start:]) + origin + window_start,
+            _REPETITION: self._repetition(samples[run_start:]) + origin + run_start,
+            _PROPORTION: self._proportion(samples[window_start:]) + origin + window_start,
         }
         return [Alarm(int(where[0]), test) for test, where in trips.items() if len(where)]
 
     def _repetition(self, samples: Samples) -> np.ndarray:
-        """A run of C samples is C − 1 places in a row at which a sample equals the next."""
-        equal, span = np.flatnonzero(samples[1:] == samples[:-1]), self.cutoffs.repetition - 2
-        later = equal[span:]
-        return later[later - equal[: len(later)] == span] + 1
+        return _run_ends(np.flatnonzero(samples[1:] == samples[:-1]), self.cutoffs.repetition)
 
     def _proportion(self, samples: Samples) -> np.ndarray:
         window, cutoff = self.cutoffs.window, self.cutoffs.proportion
@@ -74,6 +109,7 @@ class HealthTests:
         self.sample_bits, self.noise = sample_bits, noise
         self.alarm: Alarm | None = None
         self._channels = [_Channel(cutoffs, loops or SampleLoops(sample_bits)) for _ in range(channels)]
+        self._frames = _Frames(cutoffs, channels) if channels > 1 else None
         self._seen = 0
 
     @property
@@ -98,6 +134,7 @@ class HealthTests:
             for index, channel in enumerate(self._channels)
             for alarm in channel.feed(samples[(index - self._seen) % count :: count])
         ]
+        alarms += self._frames.feed(samples) if self._frames else []
         if self.noise:
             self.noise.feed(samples)
             alarms += [self.noise.alarm] if self.noise.alarm else []

@@ -2,7 +2,9 @@
 
 It measures each channel's noise power as half the mean square of the difference between neighbouring
 samples. For white noise that is the variance, and no offset or slow drift can pass for it. To be cheap in
-hardware it looks at six bits of each sample, scaled to the noise, and lets their difference wrap.
+hardware it looks at six bits of each sample, scaled to the noise, and lets their difference wrap. For noise that fills
+much of the ADC's range those are the top five bits and a sign, so that no difference wraps. That needs to know whether
+the codes are signed, which the rail limit tells.
 
 Differences cannot show an offset or hum. So the rail test counts, in the same stretches, the samples near the rails.
 """
@@ -10,7 +12,7 @@ Differences cannot show an offset or hum. So the rail test counts, in the same s
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
-from math import ceil, floor, gcd, sqrt
+from math import ceil, exp, floor, gcd, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +25,23 @@ from qrex.model.sample_loops import Field, SampleLoops
 FIELD_BITS = 6
 # At the window's top, a difference spreads over no more of the field's 64 steps than this.
 _MOST_STEPS = 7
-_SHORTEST_TAIL = 64
+#: The fewest differences that are judged by themselves, at the start or the end of the input.
+_SHORTEST_PART = 64
+# Minus the natural logarithms of a false alarm's chance: in each stretch, and once at the start.
+_STRETCH_SURPRISE, _OPENING_SURPRISE = 50 * log(2), 36 * log(2)
 
 #: The lowest and the highest noise power, in codes².
 Window = tuple[Fraction, Fraction]
 MONITOR_TESTS = _POWER, _RAIL = ("noise power", "rail")
+
+
+def most_wrapped_power(sample_bits: int) -> Fraction:
+    """The most power that is measured truly without a rail limit, when differences wrap at the ADC's range.
+
+    Uniform noise begins to wrap there, and Gaussian noise reads 4% low. Samples of one or two bits always fill their
+    range, so they may go up to what white noise shows when it wraps.
+    """
+    return Fraction(4**sample_bits, 48 if sample_bits > 2 else 24)
 
 
 class RailLimit(NamedTuple):
@@ -40,6 +54,17 @@ class RailLimit(NamedTuple):
     @property
     def inside(self) -> range:
         return range(self.low + 1, self.high)
+
+    def is_signed(self, sample_bits: int) -> bool:
+        """Whether the rails lie about code 0, as in two's complement, and not about half the range."""
+        return ((self.low + self.high + 1) // 2 + 2**sample_bits // 4) % 2**sample_bits < 2**sample_bits // 2
+
+
+class Opening(NamedTuple):
+    """The first `words` after a start, whose squares must add up to at least `least` on one channel."""
+
+    words: int
+    least: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,12 +103,14 @@ class NoiseRule:
         """The lowest bit of the field. Channels that take turns at a place in the word must share it."""
         shared = self.word_samples % self.channels
         highest = max(high for _, high in self.windows) if shared else self.windows[channel][1]
-        return next(
-            shift for shift in count() if 2 * highest <= _MOST_STEPS**2 * 4**shift or shift == self.sample_bits - 1
-        )
+        most = max(0, self.sample_bits - (FIELD_BITS - 1 if self.rails else 1))
+        return next(shift for shift in count() if 2 * highest <= _MOST_STEPS**2 * 4**shift or shift == most)
 
-    def field_bits(self, channel: int) -> int:
-        return min(FIELD_BITS, self.sample_bits - self.shift(channel))
+    def field(self, channel: int) -> Field:
+        shift, bits = self.shift(channel), self.sample_bits
+        if not self.rails or shift + FIELD_BITS <= bits:
+            return Field(shift, min(FIELD_BITS, bits - shift))
+        return Field(shift, bits - shift + 1, self.rails[channel].is_signed(bits) << bits - 1)
 
     def mean_square(self, channel: int, power: Fraction) -> Fraction:
         """What the field's differences show of a noise power. Dropping low bits adds noise of its own."""
@@ -104,6 +131,30 @@ class NoiseRule:
         low, high = (self.differences * self.mean_square(channel, power) for power in self.windows[channel])
         return ceil(low), floor(high)
 
+    def openings(self, channel: int) -> list[Opening]:
+        """Limits on ever longer beginnings of the first stretch, which fail it if the laser was still dark then.
+
+        The mean of n independent squares falls to e^-u of its expectation with a chance below exp(−n(e^-u + u − 1)/2).
+        The window's width tells how many independent ones a stretch holds, unless it is wide for other reasons.
+        """
+        low, high = self.windows[channel]
+        width, differences = log((low + high) / (2 * low)), self.differences
+        independent = 2 * _STRETCH_SURPRISE / max(1e-9, exp(-width) + width - 1)
+        # Neighbouring differences share a sample, so even white noise gives only two independent ones in three.
+        independent = min(max(independent, min(differences / 16, 1024)), differences / 1.5)
+        found = []
+        for words in (1 << power for power in range((self.stretch_words // 2).bit_length())):
+            if (length := words * self.watched // self.channels) < _SHORTEST_PART:
+                continue
+            needed, share = 2 * _OPENING_SURPRISE * differences / (independent * length), 0.0
+            for _ in range(20):
+                share = exp(share - 1 - needed)
+            least = floor(share * length * self.mean_square(channel, low))
+            # Three significant bits are cheap to compare with in hardware.
+            spare = max(0, least.bit_length() - 3)
+            found += [Opening(words, least >> spare << spare)] * (least > 0)
+        return found
+
 
 class NoiseMonitor:
     """Online: chunks of any size find the same first alarm, which is sticky."""
@@ -115,7 +166,7 @@ class NoiseMonitor:
         self.passed = 0
         #: Each channel's noise power in the last stretch that was judged, in codes².
         self.powers: list[float] = []
-        self._fields = [Field(rule.shift(channel), rule.field_bits(channel)) for channel in range(rule.channels)]
+        self._fields = [rule.field(channel) for channel in range(rule.channels)]
         self._limits = [rule.limits(channel) for channel in range(rule.channels)]
         places = np.arange(rule.stretch_samples) % rule.word_samples
         self._watched = (places >= rule.word_samples - rule.watched).reshape(-1, rule.channels)
@@ -124,9 +175,9 @@ class NoiseMonitor:
         self._pending: list[Samples] = []
         self._waiting = 0
 
-    def _trip(self, sample: int, channel: int, low: bool) -> None:
+    def _trip(self, sample: int, channel: int, low: bool, when: str = "") -> None:
         which = f" of channel {channel + 1}" if self.rule.channels > 1 else ""
-        finding = f"the power{which} {'fell below' if low else 'rose above'} its window"
+        finding = f"the power{which} {'fell below' if low else 'rose above'} its window{when}"
         self.alarm = Alarm(sample, _POWER, finding)
 
     def _trip_at_rails(self, sample: int, channel: int, count: int) -> None:
@@ -165,19 +216,32 @@ class NoiseMonitor:
         totals, railed = np.stack(list(sums), axis=-1)
         low, high = np.transpose(self._limits)
         at_rails = railed >= ([limit.samples for limit in self.rule.rails] or 1)
-        if failures := np.argwhere((totals < low) | (totals > high) | at_rails).tolist():
+        outside, began_dark = (totals < low) | (totals > high), np.zeros_like(at_rails)
+        if not self.passed:
+            began_dark[0] = [self._begins_dark(frames[: size // channels + 1, at], at) for at in range(channels)]
+        if failures := np.argwhere(outside | at_rails | began_dark).tolist():
             count, channel = failures[0]
             last = self.passed + (count + 1) * size - 1
             # Clipping lowers the power too, so it is named first.
             if at_rails[count, channel]:
                 self._trip_at_rails(last, channel, railed[count, channel])
-            else:
+            elif outside[count, channel]:
                 self._trip(last, channel, totals[count, channel] < low[channel])
+            else:
+                self._trip(last, channel, True, " at the start, as if the laser came on late")
         judged = totals[count if failures else -1].tolist()
         self.powers = [self.rule.power(channel, total) for channel, total in enumerate(judged)]
         if count:
             self._previous = frames[1:].reshape(-1, size // channels, channels)[count - 1].copy()
             self.passed += count * size
+
+    def _begins_dark(self, samples: Samples, channel: int) -> bool:
+        """No earlier stretch vouches for the start of the first. `samples` begins with the one before that stretch."""
+        rule, totals = self.rule, np.cumsum(self._fields[channel].squares(samples) * self._watched[:, channel])
+        return any(
+            totals[(words * rule.word_samples - channel - 1) // rule.channels] < least
+            for words, least in rule.openings(channel)
+        )
 
     def finish(self) -> None:
         """The input has ended, so no later stretch can vouch for its end. A core never comes to this.
@@ -197,7 +261,7 @@ class NoiseMonitor:
                 return
         for channel, (low, high) in enumerate(self._limits):
             squares, length = self._fields[channel].squares(frames[:, channel]), rule.differences
-            while length >= min(_SHORTEST_TAIL, rule.differences):
+            while length >= min(_SHORTEST_PART, rule.differences):
                 excess = squares[-length:].mean() * rule.differences - (low + high) / 2
                 allowed = (high - low) / 2 * sqrt(rule.differences / length)
                 if excess < -allowed or (excess > allowed and length == rule.differences):

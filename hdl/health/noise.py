@@ -96,7 +96,7 @@ class NoisePower(HealthTest):
         m, plan, rule = Module(), self._plan, self._plan.noise
         assert rule is not None
         adds = delay_flags(m, self.valid, 2 + plan.noise_sum_clocks, "adds")
-        _, last = cycle(m, rule.stretch_words, adds, "word")
+        word, last = cycle(m, rule.stretch_words, adds, "word")
         first = Signal(init=1)
         with m.If(adds):
             m.d.sync += first.eq(last)
@@ -105,8 +105,9 @@ class NoisePower(HealthTest):
         for strand, (samples, (previous, next_previous)) in enumerate(
             zip(self._strands(self.data), self._memories(FIELD_BITS, "previous"), strict=True)
         ):
-            bits = rule.field_bits(strand)
-            fields = [previous[:bits], *(sample[rule.shift(strand) :][:bits] for sample in samples)]
+            shift, bits, signed = rule.field(strand)
+            extended = (Cat(sample, sample[-1] if signed else Const(0, 1)) for sample in samples)
+            fields = [previous[:bits], *(sample[shift:][:bits] for sample in extended)]
             unwatched = len(range(strand, plan.samples - rule.watched, plan.channels))
             squares = [
                 register(m, _square(register(m, (after - before)[:bits], "difference")), "square")
@@ -122,7 +123,10 @@ class NoisePower(HealthTest):
 
         steps, channels = Cat(adds, first), range(plan.channels)
         power = self._totals(m, plan.square_sum_bits, squared, steps, "total")
-        failed = [~power.at_least(channel, rule.limits(channel)[0]) for channel in channels]
+        failed = [
+            ~power.at_least(channel, rule.limits(channel)[0]) | dark
+            for channel, dark in enumerate(self._began_dark(m, power, word))
+        ]
         failed += [power.at_least(channel, rule.limits(channel)[1] + 1) for channel in channels]
         if rule.rails:
             counts = self._totals(m, rule.differences.bit_length(), railed, steps, "count")
@@ -133,6 +137,33 @@ class NoisePower(HealthTest):
         ]
         m.d.sync += [self.judged.eq(self.summed), self.trip.eq(Mux(self.summed, Cat(failed), 0))]
         return m
+
+    def _began_dark(self, m: Module, power: _Totals, word: Value) -> list[Value]:
+        """For each channel, a flag that is high if an opening of the first stretch fell short of its limit.
+
+        An opening is a power of two of words, so it ends when a bit of the counter `word` first rises. A register
+        follows the comparison with its limit until then, and keeps the result until the next clear.
+        """
+        plan, rule = self._plan, self._plan.noise
+        assert rule is not None
+        openings = [rule.openings(channel) for channel in range(plan.channels)]
+        lasting, sums = {}, [power.value(strand) for strand in range(plan.channels)]
+        for words in sorted({opening.words for own in openings for opening in own}):
+            counted = Signal(name=f"counted_{words}")
+            m.d.sync += counted.eq(counted | word[words.bit_length() - 1])
+            lasting[words] = delay_flags(m, ~counted, 1, f"opening_{words}")
+        flags = []
+        for channel, own in enumerate(openings):
+            reached = [Signal(name=f"reached_{words}", reset_less=True) for words, _ in own]
+            for flag, (words, least) in zip(reached, own, strict=True):
+                total, low = sums[(channel - words * plan.samples) % plan.channels], max(0, least.bit_length() - 3)
+                with m.If(lasting[words]):
+                    m.d.sync += flag.eq(
+                        total[low + 3 :].any()
+                        | Const(256 - (1 << (least >> low)), 8).bit_select(total[low : low + 3], 1)
+                    )
+            flags.append(register(m, ~Cat(reached).all(), "began_dark") if own else Const(0))
+        return flags
 
     def _totals(self, m: Module, bits: int, addends: Sequence[Value], steps: Value, name: str) -> _Totals:
         low = min(bits, CHAIN_BITS - 1)

@@ -74,6 +74,7 @@ def algorithm_rows(design: Design, figures: dict[str, Any]) -> Rows:
         rows.append(("First outputs", ", ".join(map(str, figures["first_output_bits"])) + " bits"))
     if health := figures.get("health"):
         cutoffs = f"{health['repetition_cutoff']} in a row, {health['proportion_cutoff']} in {health['window']}"
+        cutoffs += f", {health['frame_cutoff']} frames of all channels in a row" if "frame_cutoff" in health else ""
         rows.append(("Health cutoffs", f"{cutoffs}, at a false-alarm rate of 2^{health['log2_false_alarm']:.4g}"))
     return rows
 

@@ -7,6 +7,7 @@ from qrex.design.seeds import seed_bits
 from qrex.devices.catalog import FAMILIES
 from qrex.errors import QrexError
 from qrex.model.exact import to_text
+from qrex.model.noise import most_wrapped_power
 
 
 def check_design(design: Any) -> None:
@@ -68,8 +69,15 @@ def _check_noise(design: Any) -> None:
         raise QrexError(
             f"noise-power has {len(design.noise_power)} windows for {design.channels} channels; give one each"
         )
-    if max(low for low, _ in design.noise_power) > Fraction(4**design.sample_bits, 24):
+    low, high = map(max, zip(*design.noise_power, strict=True))
+    if low > Fraction(4**design.sample_bits, 2) or high > 4**design.sample_bits:
         raise QrexError(f"noise-power is more than {design.sample_bits}-bit samples can show; check --sample-bits")
+    if low > (most := most_wrapped_power(design.sample_bits)) and not design.rail_limit:
+        raise QrexError(
+            f"noise-power begins above {float(most):.4g}, and the monitor can measure {design.sample_bits}-bit samples "
+            "that loud only if it knows whether they are signed. Check --sample-bits, or give --rail-limit, which "
+            "tells it; `qrex entropy -o` stores both"
+        )
     if design.rail_limit and len(design.rail_limit) != design.channels:
         raise QrexError(f"rail-limit has {len(design.rail_limit)} limits for {design.channels} channels; give one each")
     if any(limit.high - limit.low >= 2**design.sample_bits for limit in design.rail_limit or ()):

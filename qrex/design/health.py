@@ -1,7 +1,7 @@
 """The health tests that a design asks for."""
 
 from fractions import Fraction
-from math import ceil
+from math import ceil, gcd
 
 from qrex.design.design import Design
 from qrex.design.lanes import stated_lanes
@@ -22,7 +22,14 @@ def design_cutoffs(design: Design) -> Cutoffs:
     if false_alarm is None:
         century = _samples_a_second(design) * 100 * SECONDS["y"]
         false_alarm = Fraction(1, 2 ** ceil(log2(century)))
-    return cutoffs(design.min_entropy, false_alarm, 1024 if design.sample_bits == 1 else 512)
+    return cutoffs(design.min_entropy, false_alarm, 1024 if design.sample_bits == 1 else 512, design.channels)
+
+
+def fewest_whole_frames(design: Design) -> int:
+    """The whole frames that every block holds. A block that begins inside a frame may hold one fewer than the first."""
+    frame, sizes = design.layout.frame_bits, design.sizes
+    cut = frame - gcd(frame, sizes.first.columns, sizes.shape(1).columns)
+    return max(0, sizes.first.columns - cut) // frame
 
 
 def _samples_a_second(design: Design) -> Fraction:

@@ -160,8 +160,8 @@ def _for_each_channel(value: Any, what: str, form: str, example: str) -> list[An
 def windows(value: Any, what: str) -> tuple[Window, ...]:
     pairs = _for_each_channel(value, what, "LOW:HIGH", "8000:12000")
     found = tuple((numbers.parse(low, what), numbers.parse(high, what)) for low, high in pairs)
-    if not all(0 < low < high for low, high in found):
-        raise QrexError(f"{what} {value} needs a LOW that is above zero and below its HIGH")
+    if not all(1e-30 <= low < high for low, high in found):
+        raise QrexError(f"{what} {value} needs a LOW that is at least 1e-30 and below its HIGH")
     return found
 
 

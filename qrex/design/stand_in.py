@@ -13,8 +13,18 @@ from qrex.model.exact import ceil_div
 _TERMS = 12
 
 
+def _flat(uniform: np.ndarray, spreads: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Codes of these spreads within ±`room`, where a bell would clip.
+
+    They are uniform, or in two bands by the rails.
+    """
+    outer = np.minimum(sqrt(3) * spreads, room)
+    inner = np.minimum(np.sqrt(np.maximum(0, 12 * spreads**2 - 3 * outer**2)) - outer, 2 * outer) / 2
+    return np.rint(np.sign(uniform) * inner + uniform * (outer - inner)).astype(np.int64)
+
+
 def stand_in_bits(design: Design, label: str, length: int) -> Bits:
-    """Uniform bits; or, for a design that watches its noise, bell-shaped samples in the middle of the window."""
+    """Uniform bits; or, for a design that watches its noise, white noise in the middle of the window."""
     if design.noise_power is None:
         return public_bits(label, length)
     frames = ceil_div(length, design.layout.frame_bits)
@@ -28,6 +38,8 @@ def stand_in_bits(design: Design, label: str, length: int) -> Bits:
     codes = np.rint((bells + fine) * spreads / 256).astype(np.int64)
     if design.rail_limit:
         lows, highs, _ = np.transpose(design.rail_limit)
+        room = (highs - lows - 2) / 2
+        codes = np.where(4 * spreads > room, _flat(2 * fine - 1, spreads, room), codes)
         codes = np.clip(codes + (lows + highs + 1) // 2, lows + 1, highs - 1)
     return from_samples(codes.ravel(), design.sample_bits)[:length]
 

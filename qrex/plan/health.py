@@ -89,9 +89,31 @@ class HealthPlan:
         return self.comparing_clocks + tree_latency(self.segment, 3)
 
     @property
+    def frame_unit(self) -> int:
+        """The spacing, in samples, of the places in a word at which a frame can end."""
+        return gcd(self.samples, self.channels)
+
+    @property
+    def frame_run(self) -> int:
+        """The units in a row that must equal those of the frame before, for the test of whole frames to trip."""
+        return (self.cutoffs.frames - 1) * self.channels // self.frame_unit
+
+    @property
+    def channel_run_clocks(self) -> int:
+        """The clocks that it takes to find a channel's run among a word's comparisons."""
+        return sum(
+            tree_latency(n, self.family.lut_inputs) for n in (self.cutoffs.repetition - 1, self.most_of_a_channel)
+        )
+
+    @property
+    def frame_run_clocks(self) -> int:
+        """The same for a run of frames. If words cut frames, one more clock picks the places at which a frame ends."""
+        widths = self.frame_unit, self.frame_run, self.samples // self.frame_unit
+        return sum(tree_latency(width, self.family.lut_inputs) for width in widths) + (self.frame_unit < self.channels)
+
+    @property
     def repetition_latency(self) -> int:
-        inputs = self.family.lut_inputs
-        return 1 + tree_latency(self.cutoffs.repetition - 1, inputs) + tree_latency(self.most_of_a_channel, inputs)
+        return 1 + max(self.channel_run_clocks, self.frame_run_clocks if self.channels > 1 else 0)
 
     @property
     def proportion_latency(self) -> int:

@@ -82,6 +82,7 @@ def _options(core: Architecture) -> int:
     settings += [design.sizes.budget, design.packet_words and (design.packet_words, core.out_width)]
     if health:
         settings += [health.cutoffs.repetition, health.cutoffs.proportion, health.cutoffs.window]
+        settings += [health.cutoffs.frames] * (layout.channels > 1)
     if health and health.noise:
         settings += [number for limits in (*health.noise.windows, *health.noise.rails) for number in limits]
         settings += [core.stretch_bits, health.noise.differences]

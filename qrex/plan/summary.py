@@ -41,7 +41,7 @@ def algorithm_figures(design: Design) -> dict[str, Any]:
             "repetition_cutoff": cutoffs.repetition,
             "proportion_cutoff": cutoffs.proportion,
             "window": cutoffs.window,
-        }
+        } | ({"frame_cutoff": cutoffs.frames} if design.channels > 1 else {})
     return figures
 
 

@@ -51,3 +51,24 @@ def test_the_ring_oscillator(captures, entropy, trips):
     tests = health_tests(design)
     tests.feed(np.fromfile(captures / "ringOsc-nist.bin", np.uint8).astype(np.uint64))
     assert (tests.alarm is not None and tests.alarm.test == "repetition count") == trips
+
+
+@given(st.integers(0, 10**6), st.integers(2, 5), st.integers(1, 300))
+def test_the_frame_test_agrees_with_a_plain_loop(seed, channels, chunk):
+    design = Design(sample_bits=3, min_entropy=2, channels=channels, health=True, false_alarm="2^-24")
+    needed, dice = 1 + -(-24 // (2 * channels)), np.random.default_rng(seed)
+    assert (design_cutoffs(design).frames, design_cutoffs(design).repetition) == (needed, 13)
+    samples = dice.integers(0, 8, 400 * channels).astype(np.uint64)
+    # Runs that begin anywhere in a frame, and are about as long as the cutoff.
+    for start in range(int(dice.integers(0, 40)), len(samples) - 60, 131):
+        length = needed * channels + int(dice.integers(-channels, 2))
+        samples[start : start + length] = np.resize(samples[start : start + channels], length)
+    frames = samples.reshape(-1, channels).tolist()
+    ends = (at for at in range(needed, len(frames) + 1) if frames[at - needed : at] == [frames[at - 1]] * needed)
+    tests = health_tests(design)
+    for at in range(0, len(samples), chunk):
+        tests.feed(samples[at : at + chunk])
+    end = next(ends, None)
+    assert (tests.alarm and (tests.alarm.sample, tests.alarm.test)) == (
+        end and (end * channels - 1, "repetition count")
+    )

@@ -29,7 +29,7 @@ _PICKUP_PEAK = 6
 class Statistics:
     """What is measured of the samples that a decimation keeps, whatever the ADC's bins may be."""
 
-    def __init__(self, recordings: Recordings, decimation: int, sample_bits: int) -> None:
+    def __init__(self, recordings: Recordings, decimation: int) -> None:
         self.ranges = recordings.ranges
         on, off = (found.kept(decimation) for found in (recordings.on, recordings.off))
         swept = {level / recordings.power: found.kept(decimation) for level, found in recordings.sweep.items()}
@@ -40,7 +40,7 @@ class Statistics:
         self.sweep = {level: welch(found.codes, segment, found.joins) for level, found in swept.items()}
         self.residuals = [innovations(codes, on.joins) for codes in self.on.T]
         self.correlations = [correlation_factor(codes) for codes in self.on.T]
-        self.levels = [NoiseLevels.of(on, off, sample_bits) for on, off in zip(self.on.T, self.off.T, strict=True)]
+        self.levels = [NoiseLevels.of(on, off) for on, off in zip(self.on.T, self.off.T, strict=True)]
 
 
 class Estimate:

@@ -10,7 +10,6 @@ from scipy import special
 from qrex.entropy.homodyne.assessment import DEDUCTIONS
 from qrex.entropy.homodyne.checks import stretch_powers
 from qrex.entropy.homodyne.study import Study
-from qrex.entropy.homodyne.window import wrapped_steps
 from qrex.plots import code_bins, data_url
 from qrex.templating import render
 from qrex.version import __version__
@@ -62,7 +61,7 @@ def _channel_plots(study: Study, channel: int) -> str:
     for values, colour, label in ((codes, _ON, "on"), (estimate.off[:, channel], _OFF, "off")):
         variances = stretch_powers(values - values.mean(), length)
         course.plot(np.arange(len(variances)) * length, variances, color=colour, label=f"variance, laser {label}")
-    watched = stretch_powers(wrapped_steps(codes, study.settings.sample_bits), length) / 2
+    watched = stretch_powers(np.diff(codes), length) / 2
     course.plot(np.arange(len(watched)) * length, watched, ":", color=_BOUND, label="noise power, in its window")
     course.axhspan(*estimate.windows[channel], color=_BOUND, alpha=0.12)
     course.set(

@@ -127,7 +127,7 @@ class Study:
         return Estimate(measured, grids, self.settings, [found.widest for found in self.widths])
 
     def _at(self, factor: int) -> Estimate:
-        return self._estimate(Statistics(self.recordings, factor, self.settings.sample_bits), self.grids)
+        return self._estimate(Statistics(self.recordings, factor), self.grids)
 
     def _try_factors(self) -> dict[int, float]:
         """Until a factor could not win even with every bit of its samples."""

@@ -25,8 +25,8 @@ class NoiseLevels:
     correlation: float
 
     @classmethod
-    def of(cls, on: np.ndarray, off: np.ndarray, sample_bits: int) -> "NoiseLevels":
-        steps = [wrapped_steps(codes, sample_bits) for codes in (on, off)]
+    def of(cls, on: np.ndarray, off: np.ndarray) -> "NoiseLevels":
+        steps = [np.diff(codes) for codes in (on, off)]
         on_power, off_power = (float(np.mean(step**2)) / 2 for step in steps)
         return cls(on=on_power, off=off_power, correlation=correlation_factor(steps[0]))
 
@@ -43,11 +43,6 @@ class NoiseLevels:
         """The laser's noise at this power, as a share of that in the capture, if all change is the laser's."""
         electronics = self.off * (1 + drift) ** 2
         return max(0.0, (power - electronics) / (self.on - electronics)) if self.on > electronics else 0.0
-
-
-def wrapped_steps(codes: np.ndarray, sample_bits: int) -> np.ndarray:
-    half = 2.0 ** (sample_bits - 1)
-    return (np.diff(codes) + half) % (2 * half) - half
 
 
 def stretch_length(levels: Sequence[NoiseLevels], captured: int) -> int:
