@@ -25,6 +25,14 @@ def encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def decode_line(line: bytes) -> str:
+    """A line that is no UTF-8 is read as Windows-1252, which includes Latin-1, so that a heading keeps its letters."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
+
+
 def open_text(stream: BinaryIO, head: bytes) -> TextIO:
     """Bytes of a legacy code page become U+FFFD: harmless in a title or comment, an error in a number."""
     return io.TextIOWrapper(stream, encoding_of(head), errors="replace")

@@ -1,5 +1,6 @@
 """The min-entropy of a homodyne source, and a design that claims it."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
@@ -13,17 +14,19 @@ from qrex.api.captures import Capture, CodesLike, as_capture
 from qrex.api.designs import PathLike
 from qrex.api.result import Result
 from qrex.design import design_file
+from qrex.design.agreement import check_agreement
 from qrex.design.design import Design
 from qrex.design.keywords import DesignKeywords, shows_keywords
-from qrex.design.options import OPTIONS, Role, options_with, read_option
+from qrex.design.options import Role, options_with, read_option
 from qrex.design.readers import between, integer
+from qrex.earlier_output import bears_mark
 from qrex.entropy.homodyne import assumptions
 from qrex.entropy.homodyne.assessment import DEDUCTIONS, Bound, Settings, bound_of_variances
 from qrex.entropy.homodyne.bound import Variances
 from qrex.entropy.homodyne.recordings import Recording, Recordings
 from qrex.entropy.homodyne.study import Study
 from qrex.entropy.homodyne.window import FALSE_ALARM
-from qrex.errors import CheckFailed, QrexError
+from qrex.errors import CheckFailed, QrexError, check_names
 from qrex.files import whole_file
 from qrex.formats.volts import VoltScale
 from qrex.messages import bit_rate, notice, warn
@@ -59,7 +62,7 @@ class Assessment(Result):
     def save_report(self, path: PathLike) -> None:
         """Write the HTML page of `qrex entropy --report`."""
         text = self._report(whole_page=True)
-        with whole_file(Path(path)) as file:
+        with whole_file(Path(path), backup=not bears_mark(Path(path), b"qrex entropy report</title>")) as file:
             file.write(text.encode(errors="replace"))
 
     def _report(self, *, whole_page: bool) -> str:
@@ -107,17 +110,20 @@ def assess(
     power, swept = _powers(power, sweep or {})
     lit, dark = as_capture(on, "the laser-on capture"), as_capture(off, "the laser-off capture")
     read = partial(_recording, options=options, settings=settings, scale=lit.findings.volts)
+    others = {level: as_capture(codes, f"the capture at power {level:g}") for level, codes in swept.items()}
+    tone = None if sine is None else as_capture(sine, "the sine's capture")
     recordings = Recordings.of(
         read(lit),
         read(dark),
         power=power,
-        sweep={level: read(as_capture(codes, f"the capture at power {level:g}")) for level, codes in swept.items()},
-        sine=None if sine is None else read(as_capture(sine, "the sine's capture"), most=_MOST_SINE_SAMPLES),
+        sweep={level: read(capture) for level, capture in others.items()},
+        sine=read(tone, most=_MOST_SINE_SAMPLES) if tone else None,
         sample_bits=settings.sample_bits,
         full_scale=settings.full_scale,
         # Volts count from mid-scale, unless the grid was given for unsigned codes.
         centred=bool(lit.findings.volts.grid) and lit.findings.volts.offset is None,
     )
+    check_agreement([(found.name, found.findings.headers) for found in (lit, dark, *others.values(), tone) if found])
     stated = [header.resolution for found in (lit, dark) for header in found.findings.headers if header.resolution]
     if stated and min(stated) < (settings.adc_bits or settings.sample_bits + 1):
         notice(f"the converter has {min(stated)} bits, as the file's header says")
@@ -164,8 +170,7 @@ def assess_variances(
 
 def source_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """The design options that a measurement leaves as they are, once they have been checked."""
-    for name in given.keys() - OPTIONS.keys():
-        raise QrexError(f"{name!r} is no option of `qrex entropy`, and no design option")
+    check_names(given, inspect.signature(assess).parameters, "option of `qrex entropy`, and no design option")
     options = {name: read_option(given, name) for name, value in given.items() if value is not None}
     if ignored := options.keys() & options_with(Role.MEASURED):
         warn("`entropy` measures the min-entropy and the noise window, so those that were given are ignored")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from qrex.design.options import OPTIONS, Options, Role, options_with, read_option
 from qrex.design.seed_flaws import seed_flaw
-from qrex.errors import QrexError
+from qrex.errors import QrexError, check_names
 from qrex.messages import warn
 from qrex.model.bits import Bits, pack
 from qrex.model.exact import log2, to_text
@@ -70,7 +70,8 @@ def declared(options: dict[str, Any], file: str | None, *, own_data: bool) -> di
 
 def merged(old: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`old` with `changes`, and without the options that those leave no meaning."""
-    given = [name for name in changes.keys() & OPTIONS.keys() if changes[name] is not None or name == "min_entropy"]
+    check_names(changes, OPTIONS, "design option")
+    given = [name for name in changes if changes[name] is not None or name == "min_entropy"]
     stale = {other for name in given for other in OPTIONS[name].metadata["replaces"]}
     if str(changes.get("device", old.get("device"))).lower() != str(old.get("device")).lower():
         stale |= {"family", "capacity"}
@@ -172,6 +173,30 @@ def refuted(finding: str) -> str:
     return f"{finding}; check the format and the claim, or override with --no-guard"
 
 
+class Setting(NamedTuple):
+    """A setting of the instrument, as a capture's file states it. Zero stands for one that it leaves out."""
+
+    name: str
+    value: float
+    unit: str
+
+    @classmethod
+    def rate(cls, value: float) -> "Setting":
+        return cls("sample rate", value, "samples a second")
+
+    @classmethod
+    def gain(cls, value: float) -> "Setting":
+        return cls("gain", value, "volts a code")
+
+    @classmethod
+    def scale(cls, value: float) -> "Setting":
+        return cls("gain", value, "volts a division")
+
+    @classmethod
+    def word(cls, bits: int) -> "Setting":
+        return cls("resolution", bits, "bits a stored value")
+
+
 class Header(NamedTuple):
     """What a capture's file says of its source."""
 
@@ -180,6 +205,8 @@ class Header(NamedTuple):
     resolution: int | None
     #: The frames that begin a record after the first. They do not follow on from the frame before.
     joins: Sequence[int] = ()
+    #: What matters only in that the captures of one measurement must agree in it.
+    settings: Sequence[Setting] = ()
 
 
 def check_header(options: Mapping[str, Any], header: Header) -> None:

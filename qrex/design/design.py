@@ -15,6 +15,7 @@ from qrex.design.options import OPTIONS, Options, Origin
 from qrex.devices.area import Area
 from qrex.devices.catalog import FAMILIES, find_device
 from qrex.devices.family import Device
+from qrex.errors import check_names
 from qrex.model.exact import to_text
 from qrex.model.layout import BusLayout
 from qrex.model.sizing import Claim, Shape, Sizes, equal_blocks, growing_blocks
@@ -49,6 +50,7 @@ class Design(Options):
     else:
 
         def __new__(cls, **options: Any) -> Self:
+            check_names(options.keys() - {"_replaced"}, OPTIONS, "design option")
             design = super().__new__(cls)
             object.__setattr__(design, "origin", Origin().with_changes(options))
             return design

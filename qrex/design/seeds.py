@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from array import array
 
 import numpy as np
 
@@ -27,7 +28,12 @@ def first_bits(bits: Bits, length: int) -> Bits:
 
 
 def seed_bits(seed: bytes, length: int) -> Bits:
+    """The first `length` bits of packed bytes, or of an array of zeros and ones, as other libraries take a seed."""
     try:
+        if isinstance(seed, np.ndarray | list | tuple | array):
+            values = np.ravel(seed)
+            if len(values) >= min(length, 8) and np.isin(values, (0, 1)).all():
+                return first_bits(values.astype(np.uint8), length)
         bits = unpack(seed[: (length + 7) // 8])
     except (TypeError, ValueError, BufferError):
         raise QrexError(

@@ -26,6 +26,8 @@ class ArrayReader:
     def __init__(self, sample_bits: int, channels: int, name: str) -> None:
         self._channels, self._name, self._seen = channels, name, 0
         self._range = CodeRange(sample_bits, "check --sample-bits, and shift left-aligned words down")
+        #: How the first piece with several axes was read.
+        self._first: Arrangement | None = None
 
     def _array(self, codes: ArrayLike) -> np.ndarray:
         if np.ma.is_masked(codes):
@@ -48,9 +50,32 @@ class ArrayReader:
             )
         return array
 
+    def _arranged(self, shape: tuple[int, ...]) -> Arrangement:
+        """A piece lies as the first did, if it can.
+
+        Its own shape may not tell, as with four samples of four channels.
+        """
+        first = self._first
+        if (
+            first
+            and len(shape) == len(first.shape)
+            and (alike := first._replace(shape=shape)).sizes[2] == self._channels
+        ):
+            return alike
+        arranged = Arrangement.of(shape)
+        if len(shape) < 2 or sum(axis is not None for axis in arranged.axes) < len(shape):
+            return arranged
+        if first and first.shape.count(self._channels) > 1 and arranged.sizes[2] == self._channels > 1:
+            raise QrexError(
+                f"{self._name} began with a piece of shape {first.shape}, whose channels were taken to lie along "
+                f"another axis than those of this one, {shape}; give every piece a column for each channel"
+            )
+        self._first = first or (arranged if arranged.sizes[2] == self._channels else None)
+        return arranged
+
     def codes(self, codes: ArrayLike, on_joins: Callable[[range], None] = lambda joins: None) -> Iterator[np.ndarray]:
         """In flat pieces, with the channels interleaved. `on_joins` is told the frames that begin a record."""
-        arranged = Arrangement.of((array := self._array(codes)).shape)
+        arranged = self._arranged((array := self._array(codes)).shape)
         records, samples, channels = arranged.sizes
         if channels not in (1, self._channels):
             raise QrexError(

@@ -7,7 +7,7 @@ from math import gcd
 
 import numpy as np
 
-from qrex.design.claims import Header
+from qrex.design.claims import Header, Setting
 from qrex.errors import QrexError
 from qrex.formats.source import Source
 from qrex.formats.volts import VoltScale
@@ -56,6 +56,9 @@ class Layout:
         self, *, sample_rate: float | None = None, resolution: int | None = None, joins: Sequence[int] = ()
     ) -> None:
         self.on_header(Header(sample_rate, resolution, joins))
+
+    def state(self, *settings: Setting) -> None:
+        self.on_header(Header(None, None, settings=settings))
 
 
 @dataclass(frozen=True, kw_only=True)

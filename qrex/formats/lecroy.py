@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qrex.design.claims import Setting
 from qrex.errors import QrexError
 from qrex.formats.containers import Record, container_format, read_arrays
 from qrex.formats.format import Layout, every, not_raw
@@ -27,14 +28,15 @@ class _Template(NamedTuple):
     points: int
     segments: int
     sweeps: int
+    gain: int
     resolution: int
     interval: int
     record_type: int
     processing: dict[int, str]
 
 
-_FIRST = _Template(3, 92, 108, 116, 132, 134, 270, {1: "filtered", 2: "interpolated", 8: "accumulated"})
-_LATER = _Template(6, 116, 144, 148, 172, 176, 316, {1: "filtered", 2: "interpolated", 7: "accumulated"})
+_FIRST = _Template(3, 92, 108, 116, 120, 132, 134, 270, {1: "filtered", 2: "interpolated", 8: "accumulated"})
+_LATER = _Template(6, 116, 144, 148, 156, 172, 176, 316, {1: "filtered", 2: "interpolated", 7: "accumulated"})
 
 
 def _open(source: Source, layout: Layout, stack: ExitStack) -> Record:
@@ -66,6 +68,7 @@ def _open(source: Source, layout: Layout, stack: ExitStack) -> Record:
     resolution, interval, segments = field("H", at.resolution), field("f", at.interval), field("I", at.segments)
     joins = every(points // segments) if segments > 1 else ()
     layout.check_header(sample_rate=1 / interval if interval > 0 else None, resolution=resolution, joins=joins)
+    layout.state(Setting.gain(field("f", at.gain)), Setting.word(8 * dtype.itemsize))
     if segments > 1:
         notice(f"the trace is a sequence of {segments:,} segments, which are read one after another")
 

@@ -20,6 +20,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
+from qrex.design.claims import Setting
 from qrex.errors import QrexError
 from qrex.formats.containers import Record, container_format, read_arrays
 from qrex.formats.format import Layout, every
@@ -78,6 +79,7 @@ def _open(kind: str, source: Source, layout: Layout, stack: ExitStack) -> Record
         check_end()
     header = json.loads(line)
     layout.check_header(sample_rate=header["sample_rate"], joins=every(header["record"]) if header["record"] else ())
+    layout.state(*(Setting(*setting) for setting in header["settings"]))
 
     def pieces() -> Iterator[bytes]:
         yield from iter(partial(output.read, 1 << 20), b"")

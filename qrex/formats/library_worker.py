@@ -8,7 +8,8 @@ import logging
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -19,7 +20,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from qrex.design.claims import Header
+from qrex.design.claims import Header, Setting
 from qrex.errors import QrexError
 from qrex.formats.containers import CHUNK_VALUES, Array, Record, array_record, chosen_arrays, is_numeric
 from qrex.formats.format import Layout
@@ -32,6 +33,19 @@ _MOST_MATLAB_VALUES = 1 << 24
 _MOST_CHUNK_BYTES = 64 << 20
 _MEMORY_ALLOWED = 768 << 20
 _MATLAB_NUMBERS = re.compile(r"u?int\d+|single|double|logical")
+#: The attributes, properties and variables in which Keysight's, Pico's and NI's programs store their settings.
+_SETTINGS: dict[str, Callable[[float], Setting]] = {
+    **dict.fromkeys(("XInc", "Tinterval"), lambda step: Setting.rate(1 / step)),
+    **dict.fromkeys(("sample_rate", "SampleRate", "Fs", "fs"), Setting.rate),
+    **dict.fromkeys(("YInc", "gain", *(f"NI_Scale[{n}]_Linear_Slope" for n in range(3))), Setting.gain),
+    **dict.fromkeys((f"NI_Scale[{n}]_Polynomial_Coefficients[1]" for n in range(3)), Setting.gain),
+}
+
+
+def _state(stored: Mapping[str, Any], layout: Layout) -> None:
+    for name, setting in _SETTINGS.items():
+        with suppress(KeyError, TypeError, ValueError, ZeroDivisionError):
+            layout.state(setting(float(np.asarray(stored[name]).item())))
 
 
 def _sliced(array: Any, layout: Layout) -> Record:
@@ -52,13 +66,12 @@ def _matlab(file: BinaryIO, layout: Layout, facts: dict[str, Any]) -> list[Array
                 "-v7.3"
             )
         file.seek(0)
-        return _sliced(loadmat(file, variable_names=[name])[name], layout)
+        found = loadmat(file, variable_names=[name, *(own for own in _SETTINGS if shapes.get(own) == (1, 1))])
+        _state(found, layout)
+        return _sliced(found[name], layout)
 
-    return [
-        Array(name, shape, partial(open_array, name, shape))
-        for name, shape, kind in whosmat(file)
-        if _MATLAB_NUMBERS.fullmatch(kind)
-    ]
+    shapes = {name: shape for name, shape, kind in whosmat(file) if _MATLAB_NUMBERS.fullmatch(kind)}
+    return [Array(name, shape, partial(open_array, name, shape)) for name, shape in shapes.items()]
 
 
 def _hdf5(file: BinaryIO, layout: Layout, facts: dict[str, Any]) -> list[Array]:
@@ -75,6 +88,7 @@ def _hdf5(file: BinaryIO, layout: Layout, facts: dict[str, Any]) -> list[Array]:
             raise QrexError(
                 f"{dataset.name} is stored in chunks of over {_MOST_CHUNK_BYTES >> 20} MiB; repack it with smaller ones"
             )
+        _state(ChainMap(dataset.attrs, dataset.parent.attrs, dataset.file.attrs), layout)
         # MATLAB stores its axes in reverse, which tells only where it has records.
         is_reversed = "MATLAB_class" in dataset.attrs and Arrangement.of(dataset.shape).joins
         return _sliced(Transposed(dataset) if is_reversed else dataset, layout)
@@ -113,6 +127,7 @@ def _tdms(file: BinaryIO, layout: Layout, facts: dict[str, Any]) -> list[Array]:
     def open_channel(channel: Any) -> Record:
         if (interval := channel.properties.get("wf_increment", 0)) > 0 and interval != 1:
             layout.check_header(sample_rate=1 / interval)
+        _state(channel.properties, layout)
         places = places_of(tdms, channel)
         pieces = chain.from_iterable(place.values(file) for place in places) if places else by_library(channel)
         first = next(pieces)
@@ -153,6 +168,7 @@ def _send(kind: str, layout: Layout) -> None:
         "dtype": dtype.str,
         "sample_rate": next((own.sample_rate for own in headers if own.sample_rate), None),
         "record": next((own.joins[0] for own in headers if own.joins), None),
+        "settings": [setting for own in headers for setting in own.settings],
     }
     sys.stdout.buffer.write(json.dumps(header).encode() + b"\n")
     for frames in chain([first], container.frames):

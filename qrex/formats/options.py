@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from qrex.design.numbers import parse
 from qrex.design.readers import choice, integer
-from qrex.errors import QrexError
+from qrex.errors import QrexError, check_names
 from qrex.formats.catalog import FORMATS
 from qrex.formats.volts import VoltScale
 
@@ -40,8 +40,7 @@ class CaptureOptions:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        for name in given.keys() - set(cls.names()):
-            raise QrexError(f"{name!r} is no capture option; they are {', '.join(cls.names())}")
+        check_names(given, [*cls.names(), "sample_bits", "channels"], "capture option")
         return cls(**given)
 
     @cached_property

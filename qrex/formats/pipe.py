@@ -3,6 +3,7 @@
 import os
 import select
 import stat
+import sys
 import time
 from contextlib import suppress
 from math import inf
@@ -22,8 +23,10 @@ class LivePipe:
 
     def __init__(self, descriptor: int) -> None:
         self._descriptor = descriptor
-        #: After this moment a read raises `Stopped`. Any thread or a signal's handler may set it.
+        #: After this moment reads give only what has arrived already, and then raise `Stopped`. Any thread or a
+        #: signal's handler may set it.
         self.deadline = inf
+        self._backlog: int | None = None
 
     @classmethod
     def of(cls, stream: "BinaryIO | LivePipe") -> "LivePipe | None":
@@ -47,6 +50,19 @@ class LivePipe:
             size += more
         return bytes(head[:size])
 
+    def _read_backlog(self, view: memoryview) -> int:
+        import fcntl
+        import termios
+
+        if self._backlog is None:
+            self._backlog = 0
+            with suppress(OSError):
+                self._backlog = int.from_bytes(fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)), sys.byteorder)
+        if self._backlog <= 0 or not (size := os.readv(self._descriptor, [view[: self._backlog]])):
+            raise Stopped
+        self._backlog -= size
+        return size
+
     def readinto1(self, buffer: Any) -> int:
         """Waits for some, and then takes what follows at once."""
         view, size, until = memoryview(buffer), 0, 0.0
@@ -54,7 +70,7 @@ class LivePipe:
             if size and time.monotonic() > until:
                 break
             if not size and time.monotonic() >= self.deadline:
-                raise Stopped
+                return self._read_backlog(view)
             if select.select([self._descriptor], [], [], _GATHERING_SECONDS / 10 if size else _POLLING_SECONDS)[0]:
                 with suppress(BlockingIOError):
                     if not (more := os.readv(self._descriptor, [view[size:]])):

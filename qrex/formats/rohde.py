@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from qrex.design.claims import Setting
 from qrex.errors import QrexError
 from qrex.formats.containers import Record, container_format, read_frames, with_channels, word_bits_of
 from qrex.formats.format import Layout, not_raw
@@ -19,6 +20,9 @@ _TYPES = {0: ("i1", 0, "INT8BIT"), 1: ("<i2", 0, "INT16BIT"), 4: ("<f4", 0, "FLO
 _HEADER = struct.Struct("<II")
 _SAMPLES_SUFFIX = re.compile(r"\.wfm(?=\.bin$)", re.IGNORECASE)
 _PLAIN = {"DecimationMode": ("SAMPLE",), "TraceArithmetics": ("SINGLE", "OFF"), "TraceType": ("NORMAL",)}
+# By default these scopes say "interpolated time" at any rate, and interpolate only above the ADC's. That is at most
+# 20 GS/s. A trace with more levels than the ADC has was computed, which from 10 GS/s on means interpolated.
+_CONVERTER_LEVELS, _SHORTEST_INTERVALS = 256, (4.95e-11, 1.01e-10)
 LONE_SAMPLES = (
     "this is a Rohde & Schwarz .Wfm.bin file, and only the XML in NAME.bin says which of its rows are the record; put "
     "that beside NAME.Wfm.bin, or read all rows with --skip-bytes 8 and --format i8, i16le or f32le"
@@ -61,6 +65,17 @@ def _properties(path: Path) -> dict[str, dict[str, str]]:
     return {node.get("Name", ""): node.attrib for node in reversed(nodes)}
 
 
+def _scales(found: dict[str, dict[str, str]], layout: Layout) -> list[Setting]:
+    """The vertical scale of each channel that is read."""
+    texts = [found.get("VerticalScale", {}).get("Value", "0")]
+    if found.get("MultiChannelExport", {}).get("Value") == "eRS_ONOFF_ON":
+        states, scales = (found.get(f"MultiChannel{name}", {}) for name in ("ExportState", "VerticalScale"))
+        texts = [scales.get(key, texts[0]) for key, state in states.items() if state == "eRS_ONOFF_ON"]
+        chosen = [name.strip() for name in layout.column.split(",")] if layout.column else None
+        texts = [text for number, text in enumerate(texts, 1) if chosen is None or str(number) in chosen]
+    return [Setting.scale(float(text)) for text in texts]
+
+
 def _open(source: Source, layout: Layout, stack: ExitStack) -> Record:
     described, other = _is_description(source.head), source.path and companion(source.path)
     if not (source.path and other):
@@ -87,6 +102,7 @@ def _open(source: Source, layout: Layout, stack: ExitStack) -> Record:
             int(setting("NumberOfAcquisitions", "1")),
         )
         interval, factor = float(setting("Resolution", "0")), float(setting("DecimationFactor", "1"))
+        levels, scales = float(setting("NofQuantisationLevels", "0")), _scales(found, layout)
     except ValueError:
         raise QrexError("the XML of this Rohde & Schwarz waveform does not give its lengths") from None
     if not (
@@ -99,8 +115,10 @@ def _open(source: Source, layout: Layout, stack: ExitStack) -> Record:
         raise QrexError(
             "the Rohde & Schwarz .Wfm.bin file does not match its XML; export both again, without time stamps"
         )
-    if 0 < factor < 1:
-        raise not_raw("this Rohde & Schwarz waveform was interpolated")
+    may_interpolate = not setting("EnhancementMode", "REALTIME").endswith("REALTIME")
+    if 0 < factor < 1 or (may_interpolate and 0 < interval < _SHORTEST_INTERVALS[levels > _CONVERTER_LEVELS]):
+        raise not_raw("this Rohde & Schwarz waveform was interpolated, as its EnhancementMode and its rate show")
+    layout.state(*scales, Setting("resolution", levels, "levels"), Setting.word(8 * np.dtype(value).itemsize))
     layout.check_header(
         sample_rate=1 / interval if interval > 0 else None, joins=range(length, records * length, length)
     )

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
+from qrex.design.claims import Setting
 from qrex.errors import QrexError
 from qrex.formats.containers import Record, container_format, read_arrays, with_channels, word_bits_of
 from qrex.formats.format import Layout
@@ -92,6 +93,7 @@ def _open(source: Source, layout: Layout, stack: ExitStack) -> Record:
         raise QrexError("the SigMF samples are cut short, or do not match their description")
     rate = facts.get("core:sample_rate")
     layout.check_header(sample_rate=rate if isinstance(rate, int | float) else None, joins=edges[2:-1])
+    layout.state(Setting.word(8 * dtype.itemsize))
 
     def frames() -> Iterator[np.ndarray]:
         for header, (start, end) in zip((0, *headers), pairwise(edges), strict=True):

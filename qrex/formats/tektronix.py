@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qrex.design.claims import Setting
 from qrex.errors import QrexError
 from qrex.formats.containers import Record, container_format, read_arrays
 from qrex.formats.format import PROCESSED_MODE, Layout, every, not_raw
@@ -22,6 +23,7 @@ _WFM_TYPES = {0: "i2", 1: "i4", 2: "u4", 4: "f4", 5: "f8"}
 _WFM_3_TYPES = _WFM_TYPES | {6: "u1", 7: "i1"}
 #: For each version, where the header has the values' type, the time step and the curve's offsets.
 _WFM_FIELDS = {b"1": (238, 478, 800), b"2": (240, 480, 802), b"3": (240, 488, 818)}
+_GAIN_BEFORE_TYPE = 72
 _MOST_WFM_HEADER = 838
 _CHECKSUM_BYTES = 8
 
@@ -47,6 +49,9 @@ def _open_isf(source: Source, layout: Layout, stack: ExitStack) -> Record:
         raise not_raw("this Tektronix waveform was averaged, or is an envelope or of high resolution")
     with suppress(ValueError, ZeroDivisionError):
         layout.check_header(sample_rate=1 / float(setting("XIN")))
+    with suppress(ValueError):
+        layout.state(Setting.gain(float(setting("YMU"))))
+    layout.state(Setting.word(8 * int(width)))
 
     def frames() -> Iterator[np.ndarray]:
         yield from read_arrays(stream, np.dtype(order + kind + width), 1, size)
@@ -85,6 +90,7 @@ def _open_wfm(source: Source, layout: Layout, stack: ExitStack) -> Record:
         raise not_raw("this Tektronix waveform was averaged, or is no plain record of samples")
     if (step := field("d", step_at)[0]) > 0:
         layout.check_header(sample_rate=1 / step)
+    layout.state(Setting.gain(field("d", type_at - _GAIN_BEFORE_TYPE)[0]), Setting.word(8 * width))
     if records > 1:
         # A summary frame, which is an average or an envelope of the others, comes last.
         records -= header[9:10] != b"1" and field("H", 154)[0] != 0

@@ -9,6 +9,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
+from qrex.design.claims import Setting
 from qrex.errors import QrexError
 from qrex.formats.containers import Record, container_format, read_arrays, read_frames, with_channels
 from qrex.formats.format import Layout
@@ -60,6 +61,7 @@ def _open(source: Source, layout: Layout, stack: ExitStack) -> Record:
         raise QrexError("the WAV file holds no samples")
     padded = tag == _PCM and 0 < valid < 8 * width
     layout.check_header(sample_rate=rate, resolution=valid if padded else None)
+    layout.state(Setting.word(valid or bits))
     if width == 3:
         frames: Iterator[np.ndarray] = (
             _from_24_bits(data, channels) for data in read_frames(source.stream, frame, total)

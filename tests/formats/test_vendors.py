@@ -5,6 +5,7 @@ import io
 import json
 import struct
 import tarfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import h5py
@@ -283,3 +284,79 @@ def test_a_program_s_list_is_no_table(start, end):
     with pytest.raises(QrexError, match="list in brac") as refusal:
         read("t.h", text.encode())
     assert "--column" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("row", "options"),
+    [
+        ("{sign} {size}", {}),
+        ("{sign}\t{size}", {}),
+        ("{sign},{size}", {}),
+        ("{size} {sign}", {}),
+        ("{at} {sign} {size}", {"column": 3}),
+        ("{minus};{size}", {}),
+        ("- {size}", {}),
+    ],
+)
+def test_a_sign_that_stands_apart_is_refused(row, options):
+    signs = ({"sign": "+-"[int(code < 0)], "minus": "-" * int(code < 0)} for code in ONE)
+    text = "\n".join(row.format(at=at, size=abs(ONE[at]), **sign) for at, sign in enumerate(signs))
+    with pytest.raises(QrexError, match="sign stands apart"):
+        read("t.txt", text.encode(), **options)
+
+
+def test_a_column_of_dashes_is_no_sign():
+    assert np.array_equal(read("t.csv", "\n".join(f"-,{code},-" for code in ONE).encode()), ONE)
+
+
+def test_a_lecroy_table_s_segments_are_records():
+    titles = "LECROYWR104Xi,5,Waveform\nSegments,3,SegmentSize,1000\nSegment,TrigTime,TimeSinceSegment1\n#1,today,0\n"
+    rows = "\n".join(f"{at % 1000}e-9,{code}" for at, code in enumerate(ONE))
+    found = read("C1.csv", f"{titles}Time,Ampl\n{rows}".encode(), column="Ampl")
+    assert (found.tolist(), joins(found)) == (ONE.tolist(), [1000, 2000])
+
+
+@pytest.mark.parametrize(
+    ("mode", "interval", "levels", "is_raw"),
+    [
+        ("INTERPOLATED_TIME", 2.5e-11, 253, False),
+        ("INTERPOLATED_TIME", 5e-11, 64768, False),
+        ("INTERPOLATED_TIME", 5e-11, 253, True),
+        ("INTERPOLATED_TIME", 1.25e-6, 253, True),
+        ("REALTIME", 2.5e-11, 253, True),
+    ],
+)
+def test_rohde_and_schwarz_interpolate_only_above_their_converter_s_rate(mode, interval, levels, is_raw):
+    settings = {
+        "EnhancementMode": f"eRS_ENHANCEMENT_MODE_{mode}",
+        "Resolution": interval,
+        "NofQuantisationLevels": levels,
+    }
+    added = "".join(f'<Prop Name="{name}" Value="{value}"/>' for name, value in settings.items())
+    Path("run.bin").write_bytes(made.rohde_xml(CODES, 0).replace(b"<Group>", f"<Group>{added}".encode()))
+    with nullcontext() if is_raw else pytest.raises(QrexError, match="was interpolated"):
+        assert np.array_equal(read("run.Wfm.bin", made.rohde(CODES, 0), channels=2), CODES[38:-32])
+
+
+@pytest.mark.parametrize(("version", "flags", "points"), [(1, 0, 0xF4), (3, 4, 0x1E8), (4, 8, 0x1EC)])
+@pytest.mark.parametrize("has_analog_rate", [True, False])
+def test_a_siglent_file_of_logic_channels_alone(version, flags, points, has_analog_rate):
+    data = bytearray(made.siglent((CODES + 128).astype("u1"), version))
+    struct.pack_into("<4I", data, flags, 0, 0, 0, 0)
+    struct.pack_into("<IdI", data, points, 0, has_analog_rate, 11)
+    struct.pack_into("<IdI", data, points + (20 if version == 1 else 44), 48_000, 500, 10)
+    for options in ({}, {"format": "u8"}):
+        with pytest.raises(QrexError, match="Siglent"):
+            read("s.bin", data, **options)
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_labview_s_headings_keep_their_letters(encoding):
+    text = (
+        made.labview(CODES, "\t", ",", True)
+        .decode()
+        .replace("Voltage_0", "Stärke µV")
+        .replace("Voltage_1", "Störke µV")
+    )
+    assert np.array_equal(read("m.lvm", text.encode(encoding), channels=2), CODES)
+    assert np.array_equal(read("m.lvm", column="Störke µV"), CODES[:, 1])

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qrex.errors import QrexError
-from qrex.formats.format import PROCESSED_MODE, Layout, not_raw
+from qrex.formats.format import Layout
 from qrex.formats.table.cells import UNKNOWN, CellReader, is_comment, is_no_value, is_number, split_cells, tidy
 from qrex.formats.table.doubts import looks_binary, only_counts_up
+from qrex.formats.table.settings import check_times, check_titles
 from qrex.messages import notice, warn
 
 HEAD_LINES = 1200
@@ -232,22 +233,33 @@ class _Head:
             warn(f"line {first.line} is read as a sample; if it is pandas' heading, say --skip-rows {first.line}")
         return False
 
-    def check_settings(self, before: int) -> None:
+    def check_settings(self, start: int) -> None:
         """What a scope writes above the samples, or beside the first of them."""
-        rows = [(row.line, " ,".join(row.cells)) for row in self.rows[: before + 20]]
-        for line, text in rows + self.comments[:100]:
-            setting = re.match(r"(?i)[\w .]{0,30}?(acq\w*|mode|type)\b[\w .]{0,12}?\s*[,;:=\t]+\s*\"?", text)
-            if setting and "trig" not in setting[0].lower() and (mode := PROCESSED_MODE.match(text[setting.end() :])):
-                raise not_raw(f"line {line} says that this waveform is {mode[0]!r}")
-        for row in self.rows[: before + 20]:
-            name, value = row(0).casefold(), row(1).casefold()
-            if (
-                name == "sample interval"
-                and is_number(value)
-                and "x" not in value
-                and (step := float(value.replace(",", "."))) > 0
-            ):
-                self.layout.check_header(sample_rate=1 / step)
+        comments = [(line, cells) for line, text in self.comments[:100] if (cells := split_cells(text, self.delimiter))]
+        check_titles([*self.rows[: start + 20], *comments], self.layout)
+        if headings := self.headings():
+            below = [row for row in self.rows[:start] if row.line > headings.line]
+            for at in self.numeric[:2]:
+                heading = " ".join(row(at) for row in (headings, *below))
+                check_times(heading, (row(at) for row in self.rows[start:]), self.layout)
+
+    def check_sign(self, column: int, start: int) -> None:
+        """Refuses a column beside one of lone signs.
+
+        Those may belong to its numbers, or mark values that are missing.
+        """
+        for beside in (at for at in (column - 1, column + 1) if at >= 0):
+            rows = [row for row in self.rows[start:] if row(beside)]
+            marks = {row(beside) for row in rows}
+            always_minus = marks == {"-"} and len(rows) == len(self.rows) - start
+            is_placeholder = always_minus and (self.delimiter != " " or beside > column)
+            # Signs that stand between two columns are the later one's.
+            is_the_next_s = beside > column and beside + 1 in self.numeric
+            if marks and marks <= {"+", "-"} and not (is_placeholder or is_the_next_s):
+                raise QrexError(
+                    f"line {rows[0].line}: a sign stands apart from the number in column {column + 1}; save each "
+                    "number with its sign attached, as in -559"
+                )
 
 
 def shape_of(lines: Sequence[str], layout: Layout) -> TableShape:
@@ -278,6 +290,7 @@ def shape_of(lines: Sequence[str], layout: Layout) -> TableShape:
         stated = head.radixes.get(column) if head.stated else None
         if not (stated or layout.radix) and head.rows[0](0) == "Sample in Buffer":
             warn("this ILA file has no row of radixes; the column is read as decimal unless you give --radix")
+        head.check_sign(column, start)
         head.check_column(column, start, layout.radix or stated)
         readers.append(
             reader_of((row(column) for row in head.rows[start:]), head.delimiter, layout.radix or stated or 10)

@@ -18,7 +18,7 @@ from qrex.formats.table.head import HEAD_LINES, Row, TableShape, delimiter_of, r
 from qrex.formats.table.regular import RegularRows
 from qrex.formats.values import Batch, to_codes
 from qrex.messages import notice
-from qrex.text import encoding_of, open_text
+from qrex.text import decode_line, encoding_of, open_text
 
 _PIECE_BYTES = 1 << 18
 _MOST_LINE_BYTES = 1 << 20
@@ -135,7 +135,7 @@ def table_codes(pieces: Iterator[bytes], layout: Layout) -> Iterator[np.ndarray]
     while len(start) < 2 * _PIECE_BYTES and (piece := next(pieces, None)) is not None:
         start += piece
     refuse_a_list(start[:HEAD_BYTES].decode(errors="replace"))
-    *lines, last = start.decode(errors="replace").split("\n", HEAD_LINES)
+    *lines, last = map(decode_line, start.split(b"\n", HEAD_LINES))
     # The last line may be cut, which only a row of values can bear.
     if len(lines) < HEAD_LINES and (row := _one_row([*lines, last], layout)):
         above, delimiter = row
