@@ -2,6 +2,7 @@
 
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 _PRECISE = Context(prec=80, Emin=-(10**9), Emax=10**9)
 _LN2 = _PRECISE.ln(Decimal(2))
@@ -27,6 +28,7 @@ def _decimal(number: Fraction) -> Decimal:
     return _PRECISE.divide(Decimal(number.numerator), Decimal(number.denominator))
 
 
+@lru_cache(maxsize=64)
 def log2(number: Fraction | int) -> Fraction:
     """Exact for a power of two. Any other logarithm is irrational, so 80 digits decide its rounding."""
     number = Fraction(number)

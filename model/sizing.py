@@ -4,8 +4,10 @@ Symbols: b is `sample_bits`, h = δ·b is `min_entropy`, N is `samples`, n is a 
 `columns`, m its `rows` and d its `seed_bits`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from itertools import accumulate, count
 from math import ceil, floor, isqrt
 
@@ -15,6 +17,7 @@ from qrex.errors import QrexError
 from qrex.model.exact import ceil_div, exp2, log2, to_text
 
 MAX_COLUMNS = 2**26
+_MOST_CHECKED_BLOCKS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,10 +175,33 @@ class GrowingSizes(Sizes):
         assert self.block_samples is not None
         return _growing_shape(self.claim, self.block_samples, self.growth, block)
 
+    @property
+    def leanest_block(self) -> int:
+        """The block from which output rises. Under tight sizing it falls at first, with each block's share of ε."""
+        return ceil(6 / (self.claim.min_entropy * self.growth)) - 1 if self.claim.tight else 0
+
+    def _rows(self, blocks: range) -> np.ndarray:
+        """The rows of many blocks at once. They are worked out in floats, and exactly wherever rounding could tell."""
+        assert self.block_samples is not None
+        claim, numbers = self.claim, np.arange(blocks.start, blocks.stop)
+        samples, h = self.block_samples + numbers * self.growth, claim.min_entropy
+        if not claim.tight:
+            exact = samples.astype(np.int64 if max(h.numerator, h.denominator) < 2**28 else object)
+            return (-(-h.numerator * exact // (2 * h.denominator))).astype(np.int64)
+        shares = float(log2(claim.allowance)) - np.log2((numbers + 1.0) * (numbers + 2.0))
+        rows = np.floor(unrounded := float(h) * samples + 2 * shares).astype(np.int64)
+        for at in np.flatnonzero(np.abs(unrounded - np.rint(unrounded)) < 1e-6):
+            rows[at] = self.shape(blocks[at]).rows
+        return rows
+
+    def bits_of(self, blocks: range) -> tuple[np.ndarray, np.ndarray]:
+        """`output_bits` and `fed_back` of each of these blocks."""
+        rows = self._rows(range(blocks.start, blocks.stop + 1))
+        fed_back = self.claim.sample_bits * self.growth + np.diff(rows) * (not self.claim.modified)
+        return rows[:-1] - fed_back, fed_back
+
     def yield_of(self, blocks: range) -> int:
-        """All that the blocks feed back is what the seed grows by."""
-        grown = self.shape(blocks.stop).seed_bits - self.shape(blocks.start).seed_bits if blocks else 0
-        return sum(self.shape(block).rows for block in blocks) - grown
+        return sum(int(self.bits_of(batch)[0].sum()) for batch in _batches(blocks))
 
     def blocks_within(self, input_bits: int) -> int:
         """The largest n with n·first + n(n − 1)/2·step ≤ input_bits."""
@@ -186,6 +212,14 @@ class GrowingSizes(Sizes):
     def blocks_that_yield(self, bits: int) -> int:
         totals = accumulate(map(self.output_bits, count()))
         return next(blocks for blocks, total in enumerate(totals, 1) if total >= bits)
+
+
+def _batches(blocks: range) -> Iterator[range]:
+    """The blocks in parts that double in length up to a limit, so that an early answer comes soon."""
+    length = 16
+    while blocks:
+        yield blocks[:length]
+        blocks, length = blocks[length:], min(2 * length, 1 << 16)
 
 
 def _growing_shape(claim: Claim, first: int, growth: int, block: int) -> Shape:
@@ -214,19 +248,19 @@ def _log2_endless_error(claim: Claim, first: int, growth: int) -> Fraction:
     return -half * first / 2 + log2(Fraction(float(total) * (1 + 1e-9)))
 
 
-def _starved_block(sizes: GrowingSizes) -> int | None:
-    """The first block that outputs nothing or would shorten the seed."""
+def _starved_block(sizes: GrowingSizes, start: int = 0) -> int | None:
+    """The first block from `start` on that outputs nothing or would shorten the seed."""
     # Output is 2·m_ℓ − m_(ℓ+1) − b·Δ: past a margin for rounding, it can only stay positive.
-    for block in range(100_000):
-        output = sizes.output_bits(block)
-        if output < 1 or sizes.fed_back(block) < 0:
-            return block
-        rising = not sizes.claim.tight or sizes.claim.min_entropy * sizes.growth * (block + 1) >= 6
-        if output > 3 and rising:
-            return None
-    return block
+    rising = sizes.leanest_block
+    for blocks in _batches(range(start, _MOST_CHECKED_BLOCKS)):
+        output, fed_back = sizes.bits_of(blocks)
+        starved = (output < 1) | (fed_back < 0)
+        for at in np.flatnonzero(starved | (output > 3) & (np.arange(blocks.start, blocks.stop) >= rising))[:1]:
+            return blocks[at] if starved[at] else None
+    return _MOST_CHECKED_BLOCKS - 1
 
 
+@lru_cache(maxsize=16)
 def growing_blocks(claim: Claim, first: int | None, growth: int, last: int | None) -> GrowingSizes:
     """Algorithm 2, from blocks of `first` samples up to those of `last`, or without end."""
     h, allowed = claim.min_entropy, log2(claim.allowance)
@@ -236,7 +270,9 @@ def growing_blocks(claim: Claim, first: int | None, growth: int, last: int | Non
     else:
         series = -log2(1 - exp2(max(-h * growth / 4, Fraction(-400))))
         least = max(2 * (claim.sample_bits * growth - 1) / h, 4 * (series - allowed) / h)
-    for n in count(first or max(1, floor(least))):
+    starved: int | None = 0
+    n = (first or max(1, floor(least))) - 1
+    while n := n + 1:
         shape = _growing_shape(claim, n, growth, 0)
         if first or shape.columns > MAX_COLUMNS:
             shape.check()
@@ -249,14 +285,17 @@ def growing_blocks(claim: Claim, first: int | None, growth: int, last: int | Non
         sizes = GrowingSizes(
             shape, n, budget, claim.log2_block_error(shape), claim.with_smoothing(error), claim=claim, growth=growth
         )
-        starved = _starved_block(sizes)
-        if starved is None:
+        # A slightly longer first block is likeliest to starve where the last one did, or a little later.
+        starved = _starved_block(sizes, starved) if starved else None
+        if starved is None and (starved := _starved_block(sizes)) is None:
             break
         if first or sizes.fed_back(starved) < 0:
             raise QrexError(
                 f"block {starved + 1} of Algorithm 2 has no output bits once its feedback is taken; "
                 "change --block-samples or --growth"
             )
+        # Each sample adds no more than h bits to a block's output, apart from three bits of rounding.
+        n += floor(max(0, -3 - sizes.output_bits(sizes.leanest_block)) / h)
     shape.check()
     if last is not None and last < n:
         raise QrexError(f"max-block-samples {last} is below the first block's {n} samples; give {n} or more")

@@ -1,5 +1,6 @@
 """A design's sizes, errors, rates and estimated area, with no hardware built."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from qrex.api.describing import algorithm_rows, area_rows, describe, warn_about
@@ -9,6 +10,7 @@ from qrex.design.design import Design
 from qrex.design.options import Role, is_set, options_with
 from qrex.errors import QrexError
 from qrex.messages import bit_rate
+from qrex.plan.alternatives import core_with_larger_block, smaller_core
 from qrex.plan.architecture import Architecture
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.plan.instrument import block_choices, entropy_kept
@@ -66,6 +68,19 @@ def _choices(design: Design) -> tuple[list[dict[str, Any]], list[tuple[str, ...]
     return choices, rows if choices else []
 
 
+def _alternatives(asked: Design, chosen: Architecture) -> Iterator[tuple[str, Architecture, str]]:
+    """Each better core, with its heading and the flags that ask for it."""
+    design = chosen.design
+    is_picked = design.block_samples != asked.block_samples
+    larger = core_with_larger_block(chosen) if design.sample_rate else None
+    for heading, core in (("Smaller core", smaller_core(chosen)), ("Larger block", larger)):
+        if core:
+            flags = [f"--engine {core.design.engine}"] * (core.design.engine != design.engine)
+            # Another engine could lead `fit` to another block.
+            flags += [f"--block-samples {core.design.block_samples}"] * (is_picked or core is larger)
+            yield heading, core, " ".join(flags)
+
+
 def estimate(design: Design) -> Result:
     """What a design yields and whether it fits its device, as `qrex plan` shows it. Areas and rates are estimates."""
     asked, design = design, settled(design)
@@ -91,6 +106,15 @@ def estimate(design: Design) -> Result:
         result.figures["modified_gadget_luts"] = luts
         advice = "; recommended, as the claim is the same. --gadget modified gives other bits" * (luts < 0.95 * plain)
         result.table.append(("Modified gadget", f"{luts:,} LUTs for this block, estimated{advice}"))
+    result.figures["alternatives"] = []
+    for heading, core, flags in _alternatives(asked, architecture):
+        bits = "the same bits"
+        if core.design.sizes != design.sizes:
+            bits = f"other bits, with {float(entropy_kept(core.design)):.0%} of the entropy,"
+        area = core.area.figures()
+        result.figures["alternatives"].append({"flags": flags, **area})
+        cost = f"{area['luts']:,} LUTs" + f" and {area['bram36']:g} block RAMs" * bool(area["bram36"])
+        result.table.append((heading, f"{flags} gives {bits} in {cost}, estimated"))
     if design.sample_rate:
         result.figures["choices"], result.appendix = _choices(design)
     warn_about(architecture)

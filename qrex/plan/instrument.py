@@ -61,13 +61,18 @@ def _for_dma(design: Design) -> Design:
     return design.replace(control=True)
 
 
+def block_sizes(design: Design) -> range:
+    """The samples that a block of whole input words can have in hardware."""
+    step = Fraction(design.layout.word_bits or 1, design.sample_bits).numerator
+    return range(step, min(design.sample_budget, MAX_HARDWARE_COLUMNS // design.sample_bits) + 1, step)
+
+
 def block_choices(design: Design) -> list[Design]:
     """For each of several shares of entropy, the smallest block of whole words that keeps it."""
     design = _with_bus(design)
     if not design.sample_rate or not design.layout.word_bits or design.matrix or design.extractor == "neq":
         return []
-    step = Fraction(design.layout.word_bits, design.sample_bits).numerator
-    sizes = range(step, min(design.sample_budget, MAX_HARDWARE_COLUMNS // design.sample_bits) + 1, step)
+    sizes = block_sizes(design)
 
     def kept(samples: int) -> Fraction:
         try:

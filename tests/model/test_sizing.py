@@ -82,3 +82,16 @@ def test_numbers_parse_in_every_spelling():
 @given(st.fractions(min_value=0, max_value=10**30, max_denominator=10**40))
 def test_numbers_are_written_exactly(number):
     assert numbers.parse(exact.to_text(number), "x") == number
+
+
+@pytest.mark.parametrize("gadget", ["toeplitz", "modified"])
+@pytest.mark.parametrize(
+    ("entropy", "sizing"), [(0.01, "tight"), (4, "tight"), (0.3, "paper"), ("0.1234567890123", "paper")]
+)
+def test_growing_blocks_of_a_weak_source_are_the_shortest_that_never_starve(entropy, sizing, gadget):
+    design = Design(sample_bits=8, min_entropy=entropy, extractor="neq", sizing=sizing, gadget=gadget)
+    outputs = [design.sizes.output_bits(block) for block in range(1500)]
+    assert min(outputs) >= 1 and design.sizes.yield_of(range(7, 1500)) == sum(outputs[7:])
+    for shorter in range(1, 40):
+        with pytest.raises(QrexError):
+            design.replace(block_samples=design.sizes.block_samples - shorter)
