@@ -206,8 +206,12 @@ class ArrayCapture(Capture):
         return chunks_of_codes(self.codes(options), loops)
 
     def _stored_start(self) -> bytes:
-        first = self._first
-        return first.flat[: claims.SEARCHED_BYTES // first.itemsize].tobytes() if isinstance(first, np.ndarray) else b""
+        return stored_start(self._first)
+
+
+def stored_start(codes: ArrayLike) -> bytes:
+    """The first bytes of an array, in which a seed is looked for."""
+    return codes.flat[: claims.SEARCHED_BYTES // codes.itemsize].tobytes() if isinstance(codes, np.ndarray) else b""
 
 
 #: What a job takes for a capture. The commands pass a `Capture`.

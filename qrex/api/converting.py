@@ -86,7 +86,7 @@ def convert(
     dtype, tally, seen = _word_type(output, to, bits), _Tally(), 0
     with ExitStack() as stack:
         pieces = capture.codes(options)
-        sink = stack.enter_context(bit_sink(output, backup=True)) if output else None
+        sink = stack.enter_context(bit_sink(output)) if output else None
         if sink and not to:
             sink.write(bytes(_NPY_HEADER_BYTES))
         for codes in pieces:

@@ -32,6 +32,22 @@ def load_design(path: PathLike, **changes: Unpack[DesignKeywords]) -> Design:
     return fit(requested(path, changes, own_data=True))
 
 
+def check_as_it_stands(design: Design, *, refuses: bool) -> None:
+    """For a job that takes a design without fitting it: says where `extract` would do otherwise."""
+    try:
+        fitted = settled(design)
+    except QrexError as error:
+        if refuses or not isinstance(design, Design):
+            raise
+        warn(f"qrex.extract would refuse this design: {error}")
+        return
+    if fitted.sizes != design.sizes:
+        warn(
+            f"this hashes blocks of {design.sizes.first}, and qrex.extract and the generated core would hash blocks of "
+            f"{fitted.sizes.first}, which give other bits; pass the design through qrex.fit first"
+        )
+
+
 def settled(design: Design, *, in_software: bool = False) -> Design:
     """Every job begins here: the design is fitted, and what its author may not have meant is pointed out."""
     if not isinstance(design, Design):

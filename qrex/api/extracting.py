@@ -90,7 +90,7 @@ def extract_into(
     chunks = capture.chunks(design, bits, machine.loops(design), prompt=not run.holds)
     with published(metrics, run.counts):
         run.drain(capture, chunks, advance)
-    return run.result(stopped=capture.stopped)
+        return run.result(stopped=capture.stopped)
 
 
 class _Run(PackedExtractor):
@@ -105,10 +105,14 @@ class _Run(PackedExtractor):
         #: When the output's reader was found to have gone.
         self._deserted: float | None = None
 
+    @property
+    def _has_failed(self) -> bool:
+        return bool(self._failed or self.alarm or self._inspection.finding)
+
     def counts(self) -> Counts:
         left = self._sizes.budget and self._sizes.budget - self.blocks
-        alarm = self._failed or bool(self.alarm)
-        return Counts(self._fed_bits // 8, self._written, self.blocks, left, self._inspection.noise_powers, alarm)
+        powers = self._inspection.noise_powers
+        return Counts(self._fed_bits // 8, self._written, self.blocks, left, powers, self._has_failed)
 
     def drain(self, capture: Capture, chunks: Iterator[Chunk], advance: Callable[[int], None]) -> None:
         try:
@@ -135,7 +139,8 @@ class _Run(PackedExtractor):
                 advance(len(data))
                 if (
                     self._ended
-                    or capture.stopped
+                    # A pipe that is stopped first gives what has arrived, which may show that the source has failed.
+                    or (capture.stopped and not capture.pipe)
                     or self._inspection.finding
                     or (self._inspection.over and not counts_all)
                 ):
@@ -156,7 +161,10 @@ class _Run(PackedExtractor):
             for piece in () if self._deserted else output:
                 self._write(piece)
                 self._written += len(piece)
-        except BrokenPipeError:
+        except (BrokenPipeError, KeyboardInterrupt) as error:
+            # An interrupt that ends the wait for a slow reader must not hide an alarm either.
+            if isinstance(error, KeyboardInterrupt) and not self._has_failed:
+                raise
             self._deserted = time.monotonic()
             capture.abandon(_LINGERING_SECONDS)
 
@@ -164,15 +172,12 @@ class _Run(PackedExtractor):
         failures, short = [], bool(self._most_bytes and self._written < self._most_bytes)
         if self.alarm:
             failures = [f"{self.alarm}; only the {self.blocks:,} blocks that the tests vouch for were hashed"]
-        elif self._deserted and not short:
+        elif self._deserted and not (short or stopped):
             raise BrokenPipeError
-        elif self.starting_up and not stopped:
-            samples = self.starting_samples
-            failures = [f"the input ended before the start-up test's {samples:,} samples; nothing was output"]
+        elif not (self.output_bits or stopped):
+            failures, self._failed = [self._why_no_output()], True
         elif self.exhausted:
             notice(_spent(self.blocks))
-        elif self.blocks == 0 and not stopped:
-            warn(f"the input is shorter than one block of {self._sizes.first.columns} bits, so nothing was output")
         if short and not stopped:
             failures.append(f"there were only {self._written:,} of the {self._most_bytes:,} bytes that were asked for")
         table = [
@@ -182,4 +187,4 @@ class _Run(PackedExtractor):
         ]
         figures = {name: getattr(self, name) for name in _COUNTS} | {"kernel": self._kernel_name}
         usable = bool(self._written) if stopped else not short
-        return Extraction(figures, table, failures, usable=usable, replaces=bool(self._written) or not failures)
+        return Extraction(figures, table, failures, usable=usable, replaces=bool(self._written))

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from qrex.api import on_boards
 from qrex.api.result import Result
-from qrex.api.sinks import bit_sink
+from qrex.api.sinks import save_output
 from qrex.boards.catalog import BOARDS
 from qrex.cli.hardware import hardware_design
 from qrex.cli.inputs import design_and_seed, optional_capture
@@ -23,7 +23,5 @@ def hil(args: Namespace) -> Result:
     options = {"blocks": args.blocks, "timeout": args.timeout, "guard": not args.no_guard, "output": bool(args.output)}
     with optional_capture(args) as capture:
         result = on_boards.hardware_in_the_loop(design, capture, seed, args.port, **options)
-    if result.output is not None:
-        with bit_sink(args.output, args.output_order) as sink:
-            sink.write(result.output)
+    save_output(result, design, args.output, args.output_order)
     return result

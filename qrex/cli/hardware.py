@@ -6,7 +6,7 @@ from typing import Any
 from qrex.api import generating
 from qrex.api.result import Result, even_if_failed
 from qrex.api.simulating import simulate
-from qrex.api.sinks import bit_sink
+from qrex.api.sinks import save_output
 from qrex.cli.console import WARNINGS
 from qrex.cli.inputs import design_and_seed, optional_capture
 from qrex.cli.outputs import check_output_file, inputs_of
@@ -41,9 +41,7 @@ def sim(args: Namespace) -> Result:
     with optional_capture(args) as capture:
         options: dict[str, Any] = {**_simulation_options(args), "vcd": args.vcd, "output": bool(args.output)}
         result = even_if_failed(lambda: simulate(design, capture, seed, **options))
-    if result.output is not None:
-        with bit_sink(args.output, args.output_order) as sink:
-            sink.write(result.output)
+    save_output(result, design, args.output, args.output_order)
     return result
 
 

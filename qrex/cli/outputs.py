@@ -3,8 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
+from qrex.cli import process
 from qrex.errors import QrexError
-from qrex.files import check_directory, protect_inputs
+from qrex.files import check_outputs, protect_inputs
 from qrex.formats.catalog import companion_of
 
 
@@ -17,8 +18,6 @@ def inputs_of(args: Namespace) -> list[tuple[str, str | Path | None]]:
 
 def check_output_file(args: Namespace, *names: str | Path | None) -> None:
     protect_inputs(inputs_of(args), *names)
-    for path in (Path(name) for name in names if name and name != "-"):
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise QrexError(f"cannot write {path}: it is a directory, or its directory does not exist")
-        if not path.exists():
-            check_directory(path.parent)
+    check_outputs(*names)
+    if "-" in map(str, names) and any(name and str(name) != "-" and process.is_stream(name, 1) for name in names):
+        raise QrexError("two outputs would both be written to standard output; give each a file of its own")

@@ -29,15 +29,26 @@ def _stop(number: int, frame: FrameType | None) -> None:
         _on_signal()
 
 
-def stop_gently(stop: Callable[[], None], *, may_stall: bool) -> None:
-    """From now on a signal calls `stop`, and the command ends by itself. If it `may_stall`, it has a few seconds."""
+def stop_gently(stop: Callable[[], None], give_up: Callable[[], None] | None) -> None:
+    """From now on a signal calls `stop`, and the command ends by itself.
+
+    If it may wait for a reader, `give_up` is called after a few seconds, and after as many again it is interrupted.
+    """
     global _on_signal
+
+    def after_a_while(*steps: Callable[[], None]) -> None:
+        def handle(*_: object) -> None:
+            if steps[1:]:
+                after_a_while(*steps[1:])
+            steps[0]()
+
+        signal.signal(signal.SIGALRM, handle)
+        signal.alarm(_PATIENCE_SECONDS)
 
     def begin() -> None:
         stop()
-        if may_stall and hasattr(signal, "alarm"):
-            signal.signal(signal.SIGALRM, _unwind)
-            signal.alarm(_PATIENCE_SECONDS)
+        if give_up and hasattr(signal, "alarm"):
+            after_a_while(give_up, _unwind)
 
     _on_signal = begin
 

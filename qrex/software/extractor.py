@@ -96,6 +96,13 @@ class PackedExtractor:
         """The input has ended. Return the output that waited for more."""
         return b"" if self._ended else b"".join(self._take(b"", 0, last=True))
 
+    def _why_no_output(self) -> str:
+        if self.starting_up:
+            return f"the input ended before the start-up test's {self.starting_samples:,} samples; nothing was output"
+        if self.blocks:
+            return f"the {self._made_bits} bits that were extracted do not fill a byte, so nothing was output"
+        return f"the input is shorter than one block of {self._sizes.first.columns} bits, so nothing was output"
+
     def _take(self, data: bytes, length: int, *, last: bool, lag: int = 0) -> list[memoryview]:
         """Takes one chunk, and returns the output that may leave.
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from qrex.earlier_output import bears_mark
 from qrex.errors import QrexError
 from qrex.files import whole_file
 from qrex.messages import warn
@@ -62,7 +63,7 @@ def published(path: Path | None, count: Callable[[], Counts]) -> Iterator[None]:
     def write() -> None:
         nonlocal then, before
         counts, now = count(), time.monotonic()
-        with whole_file(path) as file:
+        with whole_file(path, backup=not bears_mark(path, b"# HELP qrex_input_bytes_total")) as file:
             file.write(_text(counts, (counts.output_bytes - before) / max(1e-3, now - then)).encode())
         then, before = now, counts.output_bytes
 

@@ -64,7 +64,7 @@ DATA = [
     case("failed", "rails", MEASURED + 'rail_limit = "-2048:2047:9"', np.append(CODES, quantized(CODES[::-1] + 1830))),
     case("refused", "converter", adc_bits=6),
     case("warned", "noise monitor off", MEASURED, guard=False),
-    case("warned", "shorter than one block", codes=CODES[:9]),
+    case("failed", "shorter than one block", codes=CODES[:9]),
     case("refused", "out of range", codes=np.append(CODES, 5000)),
 ]
 

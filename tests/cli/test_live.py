@@ -1,6 +1,7 @@
 """`qrex extract` as a process that is left running."""
 
 import os
+import select
 import shutil
 import signal
 import subprocess
@@ -238,3 +239,24 @@ def test_the_systemd_unit(need, qrex):
         command = command.replace(folder, "")
     assert qrex(command.replace("extract - ", "extract short ")).code == 0
     assert Path("random").read_bytes() == bits_of(SHORT) and "qrex_alarm 0" in Path("qrex.prom").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("tail", "status"), [(bytes(2000), 1), (b"", 130)], ids=["failed", "healthy"])
+def test_a_stop_behind_a_reader_that_takes_nothing_tells_whether_the_source_had_failed(tail, status):
+    """The fault is still in the pipe when the signal comes, since the run is waiting to write."""
+    with started("- -o - --health --threads 1 --metrics m.prom", stdin=PIPE) as run:
+        run.stdin.write(RAW[:800_000])
+        assert select.select([run.stdout], [], [], 60)[0]
+        run.stdin.write(RAW[800_000:850_000] + tail)
+        run.send_signal(signal.SIGTERM)
+        assert (run.wait(60), metrics()["alarm"]) == (status, status == 1)
+
+
+@pytest.mark.slow
+def test_a_signal_does_not_hide_the_alarm_of_a_file():
+    Path("whole").write_bytes(RAW[:600_000] + bytes(2000))
+    with started("whole -o - --health --threads 1") as run:
+        assert select.select([run.stdout], [], [], 60)[0]
+        run.send_signal(signal.SIGTERM)
+        assert run.wait(60) == 1 and b"repetition" in run.stderr.read()

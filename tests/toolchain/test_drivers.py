@@ -54,6 +54,7 @@ RESULTS = [
     "timed out",
     "long seed",
     "damaged",
+    "not resumed",
 ]
 
 
@@ -83,14 +84,18 @@ class InC:
         self._call("check")
 
     def _call(self, name, *arguments):
-        if result := getattr(self.library, f"qrex_core_{name}")(self.bus, *arguments):
-            raise RuntimeError(RESULTS[result])
+        if (result := RESULTS[getattr(self.library, f"qrex_core_{name}")(self.bus, *arguments)]) not in (
+            "",
+            "not resumed",
+        ):
+            raise RuntimeError(result)
+        return not result
 
     def load_seed(self, seed):
         self._call("load_seed", c_char_p(seed), c_size_t(len(seed)))
 
     def recover(self):
-        self._call("recover")
+        return self._call("recover")
 
     def status(self):
         word = self.library.qrex_core_status(self.bus)
@@ -324,7 +329,21 @@ def test_recovery(bench, stuck, unread, complaint):
             driver.recover()
         return
     before = core.output_count()
-    driver.recover()
+    assert driver.recover() is True
     core.run(500)
     status = driver.status()
     assert (status["alarm"], status["started"], core.output_count() > before) == (False, True, True)
+
+
+@pytest.mark.slow
+def test_recovery_with_no_seed_clears_and_says_that_output_has_not_resumed(bench):
+    core, connect = bench
+    driver = connect()
+    assert driver.recover() is False
+    driver.load_seed(SEED)
+    offer(core, np.zeros(200, int))
+    core.run(400)
+    with pytest.raises(RuntimeError, match="refused"):
+        driver.load_seed(bytes(len(SEED)))
+    assert driver.status()["alarm"]
+    assert (driver.recover(), driver.status()["alarm"]) == (False, False)
