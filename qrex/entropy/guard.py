@@ -94,6 +94,12 @@ class Guard:
         del self._collected[max(0, found.first - self._excerpt.start) :]
         self.finish()
 
+    def look_beyond(self, data: Octets) -> None:
+        """Searches what follows the end of the stream, for the rest of a replay that began before it."""
+        found = None if self.finished or self.vouched >= self._needed else self._replays.feed(data)
+        if found and found.known - self._replays.doubt < self._seen:
+            raise self._repeated(*(8 * place // self._bits for place in (found.first, found.second)))
+
     def finish(self) -> None:
         if len(self._collected) > self._examined and self.vouched < self._needed:
             self._examine()

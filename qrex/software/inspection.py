@@ -24,7 +24,7 @@ class Inspection:
         self, design: Design, loops: SampleLoops, *, guarded: bool, holds: bool = True, needed: int | None = None
     ) -> None:
         self._watch = Watch(design, loops) if design.health or design.noise_power else None
-        self._guard, self._needed = None, needed
+        self._guard, self._needed, self._sample_bits = None, needed, design.sample_bits
         if guarded and design.min_entropy:
             self._guard = Guard(
                 sample_bits=design.sample_bits,
@@ -80,6 +80,10 @@ class Inspection:
             try:
                 for piece in self._unguarded.take_until(self._trusted // 8):
                     self._guard.check(piece)
+                if self._watch and (alarm := self._watch.alarm):
+                    # The noise monitor withholds up to two stretches, in which a replay may have gone on.
+                    for piece in self._unguarded.take_until(alarm.sample * self._sample_bits // 8):
+                        self._guard.look_beyond(piece)
                 if last:
                     self._guard.finish()
             except CheckFailed as error:

@@ -127,6 +127,18 @@ def test_a_replay_at_the_full_reach():
     assert "is repeated" in finding(packed(codes, 14), 14, 12)
 
 
+@pytest.mark.parametrize("start", range(700_000, 765_536, 13_001))
+def test_a_replay_that_a_dead_laser_follows(start):
+    """The monitor withholds the replay's end from the guard. Its distance is odd, so no landmark shows its start."""
+    design = Design(sample_bits=14, min_entropy=8, noise_power="130000:195000", noise_samples=1 << 15)
+    dice, length = np.random.default_rng(start), 8 * SURE_BYTES // 14 + 1
+    codes = dice.normal(0, 400, 900_000).round().astype(int)
+    codes[start : start + length] = codes[start - 300_001 :][:length]
+    codes[start + length :] //= 20
+    samples, alarm = released(design, packed(codes, 14), dice)
+    assert alarm and 0 < samples <= start
+
+
 @pytest.mark.parametrize("kernel", ["auto", "numpy"])
 def test_landmarks_still_find_a_shorter_replay(kernel):
     data = bytearray(np.random.default_rng(0).bytes(MIB))
