@@ -10,7 +10,10 @@ def find_repeat(values: np.ndarray, length: int) -> tuple[int, int] | None:
     """Two places at which the same `length` values begin. It tries every pair, by sorting hashes."""
     if len(values) <= length:
         return None
-    hashes, covered = values.astype(np.uint64), 1
+    # Narrow values are read a whole word at a time, which saves the first rounds of hashing.
+    covered = 8 // values.itemsize if length * values.itemsize >= 8 else 1
+    words = (len(values) - covered + 1, "<u8", np.ascontiguousarray(values), 0, (values.itemsize,))
+    hashes = (np.ndarray(*words) if covered > 1 else values).astype(np.uint64)
     while covered < length:
         step = min(covered, length - covered)
         mixed = hashes[:-step] * MIXER

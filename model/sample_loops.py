@@ -36,10 +36,15 @@ class SampleLoops:
     def unpack(self, data: Octets) -> np.ndarray:
         return unpack_samples(data, self.sample_bits)
 
-    def landmarks(self, octets: np.ndarray, value: int) -> np.ndarray:
-        """The places of about one in eight bytes that equal `value`, picked by two of the eight bytes after each."""
-        places = np.flatnonzero(octets[:-8] == value)
-        return places[(octets[6:][places] ^ octets[8:][places]) & 7 == 0]
+    def scan(self, octets: np.ndarray, landmark: int, period: int) -> tuple[int, np.ndarray]:
+        """Two results of one pass over the bytes, for the guard.
+
+        The first counts leading bytes at which no 32 bytes begin that equal those `period` 64-bit words later. It may
+        say fewer. The second is the places of about one in eight bytes that equal `landmark`, picked by two later
+        bytes.
+        """
+        places = np.flatnonzero(octets[:-8] == landmark)
+        return 0, places[(octets[6:][places] ^ octets[8:][places]) & 7 == 0]
 
     def recall(self, table: np.ndarray, octets: np.ndarray, start: int, places: np.ndarray) -> tuple[int, int] | None:
         return recall(table, octets, start, places)
@@ -61,11 +66,9 @@ class SampleLoops:
 
     def before_excess(self, samples: np.ndarray, window: int, cutoff: int) -> int:
         """Likewise, those in whole windows of which fewer than `cutoff` equal the first."""
-        return 0
-
-    def before_echo(self, values: np.ndarray, period: int) -> int:
-        """Likewise, the 64-bit `values` before the first two in a row that equal those `period` later."""
-        return 0
+        windows = samples[: len(samples) // window * window].reshape(-1, window)
+        counts = np.bitwise_count(np.packbits(windows == windows[:, :1], axis=1).view(np.uint64)).sum(axis=1)
+        return window * int(np.argmax(np.append(counts >= cutoff, True)))
 
     def outside(self, samples: np.ndarray, inside: range) -> np.ndarray:
         """Counted up from the range's start, the codes within it come first, however they wrap."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from qrex.entropy.predictors import Score, lag_scores, scores
 from qrex.entropy.repeats import RepeatFinder, StuckFinder
 from qrex.entropy.replays import ReplayFinder
+from qrex.entropy.searches import Searches
 from qrex.errors import CheckFailed
 from qrex.model.bits import Octets
 from qrex.model.exact import ceil_div, round_up
@@ -64,11 +65,13 @@ class Guard:
         #: Bytes after which samples and channels line up again.
         self._period = lcm(sample_bits * channels, 8) // 8
         self._repeat_samples = ceil(_REPEAT_BITS / min_entropy)
-        self._repeats = RepeatFinder(ceil_div((self._repeat_samples + 2) * sample_bits, 8), self._loops)
-        self._replays = ReplayFinder(min_entropy=min_entropy, entropy=_REPEAT_BITS, loops=self._loops)
         # So many words in a row that repeat earlier ones hold enough whole samples to be past belief.
-        self._stuck = StuckFinder(
-            int(((_SURPRISE_BITS + 8) / min_entropy + 2) * sample_bits / 64) + 3, self._period, self._loops
+        stuck_words = int(((_SURPRISE_BITS + 8) / min_entropy + 2) * sample_bits / 64) + 3
+        self._searches = Searches(
+            StuckFinder(stuck_words, self._period),
+            RepeatFinder(ceil_div((self._repeat_samples + 2) * sample_bits, 8), self._loops),
+            ReplayFinder(min_entropy=min_entropy, entropy=_REPEAT_BITS, loops=self._loops),
+            self._loops,
         )
         self._seen = 0
         self._excerpt, self._collected, self._examined = _excerpt(0, self._period), bytearray(), 0
@@ -80,13 +83,12 @@ class Guard:
     def check(self, data: Octets) -> None:
         if self.finished or self.vouched >= self._needed:
             return
-        stuck = self._stuck.feed(data)
-        found = min(filter(None, (stuck, self._repeats.feed(data), self._replays.feed(data))), default=None)
+        found = self._searches.feed(data)
         self._collect(data[: found.known - 1 - self._seen] if found else data)
         if not found or self.vouched >= self._needed:
             return
         first, second = (8 * place // self._bits for place in (found.first, found.second))
-        if found is not stuck:
+        if not found.is_stuck:
             raise self._repeated(first, second)
         if found.first < self._needed:
             raise self._refuse(f"the input is stuck, repeating itself from about sample {first:,}")
@@ -96,8 +98,8 @@ class Guard:
 
     def look_beyond(self, data: Octets) -> None:
         """Searches what follows the end of the stream, for the rest of a replay that began before it."""
-        found = None if self.finished or self.vouched >= self._needed else self._replays.feed(data)
-        if found and found.known - self._replays.doubt < self._seen:
+        found = None if self.finished or self.vouched >= self._needed else self._searches.feed(data)
+        if found and not found.is_stuck and found.known - self._searches.doubt < self._seen:
             raise self._repeated(*(8 * place // self._bits for place in (found.first, found.second)))
 
     def finish(self) -> None:
@@ -115,8 +117,7 @@ class Guard:
                 return
             self._examine()
             if size == excerpt.size:
-                doubt = max(self._repeats.doubt, self._replays.doubt, self._stuck.span)
-                self.vouched = max(0, excerpt.start + size - doubt)
+                self.vouched = max(0, excerpt.start + size - self._searches.doubt)
                 self._excerpt = _excerpt(excerpt.start // _MEGABYTE + 1, self._period)
                 self._collected, self._examined = bytearray(), 0
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qrex.entropy.codes import roughness
 from qrex.model.bits import Samples
@@ -57,13 +58,14 @@ def _by_line(backwards: Samples, first: int, lags: list[int], channels: int, sam
     flip = min(middle, np.uint64(0), key=lambda top: roughness((values[:half] ^ top).astype(float)))
     # Counted from a later sample, the codes of a quiet source are exact as floats, however wide its samples are.
     codes = ((backwards ^ flip) - (backwards[first % channels] ^ flip)).view(np.int64).astype(float)
-    wanted, known = codes[first::channels], np.empty((len(lags), len(values)))
-    for row, lag in zip(known, lags, strict=True):
-        history = codes[first - lag :: channels][: len(values)]
-        np.subtract(history, history[:half].mean(), out=row)
-    mean, learnt = wanted[:half].mean(), known[:, :half]
-    weights = np.linalg.lstsq(learnt @ learnt.T, learnt @ (wanted[:half] - mean), rcond=1e-13)[0]
-    hits = np.rint(weights @ known[:, half:] + mean) == wanted[half:]
+    wanted, means = codes[first::channels].copy(), codes[: half * channels].reshape(-1, channels).mean(axis=0)
+    codes.reshape(-1, channels)[:] -= means
+    known = [codes[first - lag :: channels][: len(values)] for lag in (*lags, 0)]
+    learnt = np.array([history[:half] for history in known])
+    products = learnt @ learnt.T
+    weights = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-13)[0]
+    guesses = weights @ np.array([history[half:] for history in known[:-1]])
+    hits = np.rint(guesses + means[first % channels]) == wanted[half:]
     return int(np.count_nonzero(hits & (np.abs(wanted[half:]) < 2**_FLOAT_BITS)))
 
 
@@ -98,8 +100,11 @@ def lag_scores(data: bytes, loops: SampleLoops) -> Iterator[Score]:
     """
     samples, bits = loops.unpack(data), loops.sample_bits
     if lags := _LAGS[: len(samples) // 2]:
-        hits, lag = max((int(np.count_nonzero(samples[lag:] == samples[:-lag])), -lag) for lag in lags)
-        yield Score(f"the sample {-lag} later, as if words came twice,", hits, len(samples) + lag)
+        # A row for each lag, of a length that fills whole words of flags.
+        count = (len(samples) - len(lags)) // 64 * 64 or len(samples) - len(lags)
+        equal = np.packbits(sliding_window_view(samples[1:], count)[: len(lags)] == samples[:count], axis=1)
+        totals = np.bitwise_count(equal.view(np.uint64) if count % 64 == 0 else equal).sum(axis=1)
+        yield Score(f"the sample {lags[totals.argmax()]} later, as if words came twice,", int(totals.max()), count)
     for width in _WORD_WIDTHS:
         if (width % bits == 0 and width // bits in lags) or not len(later := loops.unpack(data[width // 8 :])):
             continue

@@ -4,17 +4,18 @@ from math import ceil, isqrt
 
 import numpy as np
 
-from qrex.entropy.repeats import PIECE_BYTES, Finder, Repeat
-from qrex.model.bits import Octets
+from qrex.entropy.repeats import Repeat
 from qrex.model.exact import ceil_div, round_up
 from qrex.model.sample_loops import SampleLoops
 from qrex.model.sieve import CONFIRMATIONS, Sieve, SievePlan
 
 #: A repeat of so many bytes is always found, if its two copies begin no more than `REACH_BYTES` apart.
 SURE_BYTES, REACH_BYTES = 1 << 16, 1 << 26
+#: The most that may be searched at a time.
+PIECE_BYTES = 1 << 22
 
 
-class ReplayFinder(Finder):
+class ReplayFinder:
     """A search for replayed buffers, at places that their position in the stream picks.
 
     Every `spacing`-th sample is an anchor, whose fingerprint is stored. Once in each `period`, `spacing` samples in a
@@ -38,15 +39,18 @@ class ReplayFinder(Finder):
         window = (CONFIRMATIONS - 1) * step + covered + ceil_div(8 * 16, bits)
         period = max(sure - window, sure // 4) // spacing * spacing
         self._plan = plan = SievePlan(bits, covered, spacing, step, period)
-        super().__init__(ceil_div((CONFIRMATIONS - 1) * step * bits, 8) + plan.read_bytes)
+        self.span = ceil_div(plan.lead * bits, 8) + plan.read_bytes
         #: Bytes by which a repeat may have begun before it is known. Only a very weak source needs over `SURE_BYTES`.
         self.doubt = ceil_div((period + window) * bits, 8)
         self._loops, self._reach, self._next = loops, ceil_div(8 * REACH_BYTES, bits), 0
         self._sieve = Sieve(plan, remembered=self._reach + window, piece=8 * PIECE_BYTES // bits + window)
 
-    def _search(self, data: Octets, start: int) -> Repeat | None:
-        plan, octets = self._plan, np.frombuffer(data, np.uint8)
-        places = range(self._next, ceil_div(8 * (start + len(data) - plan.read_bytes + 1), plan.sample_bits))
+    def search(self, octets: np.ndarray, start: int) -> Repeat | None:
+        """`octets` begin at byte `start` of the stream, and repeat at least `span` − 1 bytes of those before."""
+        if len(octets) < self.span:
+            return None
+        plan = self._plan
+        places = range(self._next, ceil_div(8 * (start + len(octets) - plan.read_bytes + 1), plan.sample_bits))
         self._next = places.stop
         self._sieve.age(places.start)
         for probe in self._loops.sift(self._sieve, octets, start, places):

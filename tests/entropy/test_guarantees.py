@@ -2,6 +2,7 @@
 
 import warnings
 from math import log2
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from qrex.design.seeds import public_seed
 from qrex.entropy import replays
 from qrex.entropy.guard import Guard
 from qrex.entropy.replays import REACH_BYTES, SURE_BYTES, ReplayFinder
+from qrex.entropy.searches import Searches
 from qrex.model.bits import pack_samples
 from qrex.software.catalog import Machine
 
@@ -47,8 +49,20 @@ def released(design, data, dice):
     return extractor.blocks * design.sizes.block_samples * bool(extractor.output_bits), extractor.alarm
 
 
+class Replays(Searches):
+    """The search for replays alone, with no other that could find them first."""
+
+    def __init__(self, entropy, loops):
+        self.finder, blind = (
+            ReplayFinder(min_entropy=entropy, entropy=125, loops=loops),
+            SimpleNamespace(span=0, doubt=0),
+        )
+        blind.period, blind.search = 1, lambda *_: None
+        super().__init__(blind, blind, self.finder, loops)
+
+
 def finding(data, bits, entropy, kernel="auto"):
-    loops = Machine.of(kernel).loops(Design(sample_bits=bits, matrix="1x2"))
+    loops = Machine.of(kernel).loops(Design(sample_bits=bits, min_entropy=bits / 2))
     guard = Guard(sample_bits=bits, channels=1, min_entropy=entropy, loops=loops)
     try:
         guard.check(data)
@@ -91,9 +105,9 @@ def test_faults_spliced_into_an_honest_stream(fault, bits, channels, seed):
 @given(st.sampled_from([1, 2, 7, 8, 14, 16, 33, 64]), st.sampled_from([0.9, 0.3, 0.01]), st.integers(0, 10**6))
 def test_a_replay_is_found_in_time_wherever_the_stream_is_cut(kernel, bits, share, seed):
     """Distances that are multiples of the anchors' spacing take a way of their own, so half of them are."""
-    dice, loops = np.random.default_rng(seed), Machine.of(kernel).loops(Design(sample_bits=bits, matrix="1x2"))
-    whole, cut = (ReplayFinder(min_entropy=share * bits, entropy=125, loops=loops) for _ in range(2))
-    length, spacing = -(-8 * SURE_BYTES // bits), whole._plan.spacing
+    dice, loops = np.random.default_rng(seed), Machine.of(kernel).loops(Design(sample_bits=bits, min_entropy=bits / 2))
+    whole, cut = (Replays(share * bits, loops) for _ in range(2))
+    length, spacing = -(-8 * SURE_BYTES // bits), whole.finder._plan.spacing
     start = length + int(dice.integers(0, length))
     distance = max(1, int(start ** dice.random()))
     distance = max(spacing, distance - distance % spacing) if seed % 2 else distance
@@ -109,10 +123,10 @@ def test_a_replay_is_found_in_time_wherever_the_stream_is_cut(kernel, bits, shar
 @pytest.mark.parametrize("bits", [8, 14])
 def test_nothing_within_the_reach_is_forgotten_as_the_tables_turn_over(kernel, bits, monkeypatch):
     monkeypatch.setattr(replays, "REACH_BYTES", MIB // 4)
-    dice, loops = np.random.default_rng(bits), Machine.of(kernel).loops(Design(sample_bits=bits, matrix="1x2"))
+    dice, loops = np.random.default_rng(bits), Machine.of(kernel).loops(Design(sample_bits=bits, min_entropy=bits / 2))
     length, reach, honest = -(-8 * SURE_BYTES // bits), 2 * MIB // bits, uniform(dice, bits, 48 * MIB // bits)
     for start in dice.integers(40 * MIB // bits, len(honest) - length, 3).tolist():
-        finder, codes = ReplayFinder(min_entropy=6, entropy=125, loops=loops), honest.copy()
+        finder, codes = Replays(6, loops), honest.copy()
         codes[start : start + length] = honest[start - reach :][:length]
         data = packed(codes, bits)
         found = next(filter(None, (finder.feed(data[at : at + 99_999]) for at in range(0, len(data), 99_999))))

@@ -10,7 +10,7 @@ from detectors import noise, quantized
 
 from qrex import CheckFailed, Design, Extractor, QrexError, extract
 from qrex.design.seeds import public_seed
-from qrex.entropy import guard, repeats
+from qrex.entropy import guard, repeats, replays, searches
 from qrex.model.bits import pack_samples
 from qrex.software import catalog
 from qrex.software.carryless import CarrylessKernel
@@ -42,7 +42,7 @@ def outcome(design, data, cuts=(), guarded=True):
         parts.append(extractor.finish())
         extractor.finish()
     except CheckFailed as error:
-        return b"".join(parts), str(error)
+        return b"".join([*parts, error.result or b""]), str(error)
     return b"".join(parts), extractor.alarm, extractor.exhausted, extractor.starting_up, extractor.blocks
 
 
@@ -58,8 +58,11 @@ def small_guard(monkeypatch):
     sizes = {"_MEGABYTE": 1 << 14, "_FIRST_EXCERPT_BYTES": 1 << 13, "_EXCERPT_BYTES": 1 << 11, "_EARLY_LOOKS": (512,)}
     for name, size in sizes.items():
         monkeypatch.setattr(guard, name, size)
-    for name, size in {"_SURVEYED_BYTES": 1 << 12, "_THINNING": 1, "_REMEMBERED_WORDS": 1 << 10}.items():
+    for name, size in {"SURVEYED_BYTES": 1 << 12, "_LANDMARK_SPACING": 128, "_REMEMBERED_WORDS": 1 << 10}.items():
         monkeypatch.setattr(repeats, name, size)
+    monkeypatch.setattr(searches, "SURVEYED_BYTES", repeats.SURVEYED_BYTES)
+    monkeypatch.setattr(replays, "SURE_BYTES", 1 << 10)
+    monkeypatch.setattr(replays, "REACH_BYTES", 1 << 16)
 
 
 @pytest.mark.slow

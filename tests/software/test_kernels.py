@@ -153,11 +153,24 @@ def test_native_loops(kernel, bits, count, dtype):
 
 
 @every_kernel
-@given(st.integers(9, 700), st.sampled_from([0, 0xFC]))
+@given(st.integers(9, 7000), st.sampled_from([0, 0xE0, 0xFC]))
 def test_landmarks(kernel, size, ones):
     octets = np.frombuffer(noise(size), np.uint8) | ones
     expected = [at for at in range(size - 8) if octets[at] == 0xFD and octets[at + 6] % 8 == octets[at + 8] % 8]
-    assert Machine.of(kernel).loops(Design(matrix="1x2")).landmarks(octets, 0xFD).tolist() == expected
+    assert Machine.of(kernel).loops(Design(min_entropy=8)).scan(octets, 0xFD, 1)[1].tolist() == expected
+
+
+@every_native
+@pytest.mark.parametrize("period", [1, 7, 28])
+def test_the_scan_never_passes_over_an_echo(kernel, period):
+    loops = Machine.of(kernel).loops(Design(min_entropy=8))
+    for size in (8 * period + 64, 8 * period + 200, 8 * period + 255):
+        assert loops.scan(np.frombuffer(noise(size), np.uint8), 0, period)[0] == size
+        for start in range(size - 8 * period - 31):
+            octets = np.frombuffer(noise(size), np.uint8).copy()
+            for at in range(start, start + 32):
+                octets[at + 8 * period] = octets[at]
+            assert loops.scan(octets, 0, period)[0] <= start
 
 
 @every_native

@@ -8,43 +8,43 @@ from qrex.model.repeats import MIXER
 from qrex.model.sieve import CONFIRMATIONS, MARK_SHIFTS
 from qrex.software.native.code import WORD, Code, Value, Variable, words
 
-WORDS_A_STEP = 16
-_FORESIGHT_BYTES = 2048
 _SHORT = ir.IntType(16)
 
 
-def _landmarks(module: ir.Module) -> None:
-    """Emits the native form of `SampleLoops.landmarks`, which compares 64 bytes at a time."""
-    code = Code(module, "landmarks", 4)
-    source, size, octet, target = code.arguments
-    found, octets = Variable(code.word(0)), ir.VectorType(ir.IntType(8), 64)
-    with code.loop(0, size, 64) as at:
-        (source + at + _FORESIGHT_BYTES).prefetch()
+def _scan(module: ir.Module) -> None:
+    """Emits the native form of `SampleLoops.scan`, which takes 64 bytes at a time. The last 64 overlap those before.
+
+    It stores the clear bytes at `target` and the landmarks after them, and returns their count. If they need more than
+    `room`, as in data that is far from random, it returns −1.
+    """
+    code = Code(module, "scan", 6)
+    source, size, landmark, distance, target, room = code.arguments
+    found, clear, octets = Variable(code.word(0)), Variable(size), ir.VectorType(ir.IntType(8), 64)
+
+    def examine(at: Value, echo_at: Value, skipped: Value) -> None:
         own, sixth, eighth = ((source + at + ahead).load(octets) for ahead in (0, 6, 8))
-        picked = (own ^ octet.converted("trunc", ir.IntType(8)) | (sixth ^ eighth) & 7).compared("==", 0)
-        left = Variable(picked.converted("bitcast", WORD))
+        picked = (own ^ landmark.converted("trunc", ir.IntType(8)) | (sixth ^ eighth) & 7).compared("==", 0)
+        left = Variable(picked.converted("bitcast", WORD) >> skipped << skipped)
         with code.loop_while(lambda: left.get().compared("!=", 0)):
             lowest = code.intrinsic("llvm.cttz.i64", WORD, left.get(), code.constant(1, ir.IntType(1)))
-            (target + found.get() * 4).store((at + lowest).converted("trunc", ir.IntType(32)))
+            with code.only_if(found.get().compared(">=", room)):
+                code.finish(-1)
             found.set(found.get() + 1)
+            (target + found.get() * 8).store(at + lowest)
             left.set(left.get() & left.get() - 1)
+        # However they lie, 32 equal bytes hold two neighbouring words of one vector.
+        now, later = ((source + echo_at + ahead).load(words(8)) for ahead in (0, distance))
+        equal = now.compared("==", later).converted("bitcast", ir.IntType(8))
+        with code.only_if((equal & equal >> 1).compared("!=", 0)):
+            clear.set(clear.get().least(echo_at - 32).most(0))
+
+    last, last_echo = size - 8 - 64, size - distance - 64
+    with code.loop(0, last + 1, 64) as at:
+        examine(at, at.least(last_echo), code.word(0))
+    with code.only_if((last & 63).compared("!=", 0)):
+        examine(last, last_echo, code.word(64) - (last & 63))
+    target.store(clear.get())
     code.finish(found.get())
-
-
-def _before_echo(module: ir.Module) -> None:
-    """Emits the native form of `SampleLoops.before_echo`."""
-    code = Code(module, "before_echo", 3)
-    source, count, period = code.arguments
-    with code.loop(0, count, WORDS_A_STEP) as at:
-        now, next_, later, after = (
-            (source + (at + ahead) * 8).load(words(WORDS_A_STEP)) for ahead in (0, 1, period, period + 1)
-        )
-        for line in range(0, 8 * WORDS_A_STEP, 64):
-            (source + at * 8 + (_FORESIGHT_BYTES + line)).prefetch()
-        twice = ((now ^ later) | (next_ ^ after)).compared("==", 0)
-        with code.only_if(twice.converted("bitcast", ir.IntType(WORDS_A_STEP)).compared("!=", 0)):
-            code.finish(at)
-    code.finish(count)
 
 
 def _recall(module: ir.Module) -> None:
@@ -152,6 +152,6 @@ def _most_common(module: ir.Module) -> None:
 
 
 def emit_guard_loops(module: ir.Module, sample_bits: int) -> None:
-    for emit in (_landmarks, _before_echo, _recall, _most_common):
+    for emit in (_scan, _recall, _most_common):
         emit(module)
     _sift(module, sample_bits)

@@ -13,7 +13,7 @@ from qrex.model.sieve import Sieve
 from qrex.software.instructions import InstructionSet
 from qrex.software.memory import fresh_bytes
 from qrex.software.native.code import Code, Program, Value, joined, words
-from qrex.software.native.guarding import WORDS_A_STEP, emit_guard_loops
+from qrex.software.native.guarding import emit_guard_loops
 
 # A group is eight samples, which fill whole bytes.
 _GROUPS_A_STEP = 4
@@ -101,15 +101,14 @@ class NativeLoops(SampleLoops):
         samples[8 * groups :] = unpack_samples(data[groups * bits :], bits)
         return samples
 
-    def landmarks(self, octets: np.ndarray, value: int) -> np.ndarray:
-        whole = (len(octets) - 8) // 64 * 64
-        places = np.empty(whole, np.uint32)
-        count = self._program.call("landmarks", octets.ctypes.data, whole, value, places.ctypes.data)
-        return np.concatenate((places[:count], whole + super().landmarks(octets[whole:], value)))
-
-    def before_echo(self, values: np.ndarray, period: int) -> int:
-        count = max(0, len(values) - period - 1) // WORDS_A_STEP * WORDS_A_STEP
-        return self._program.call("before_echo", values.ctypes.data, count, period)
+    def scan(self, octets: np.ndarray, landmark: int, period: int) -> tuple[int, np.ndarray]:
+        if len(octets) < 8 * period + 64:
+            return super().scan(octets, landmark, period)
+        found = np.empty(len(octets) // 256 + 16, np.int64)
+        arguments = octets.ctypes.data, len(octets), landmark, 8 * period, found.ctypes.data, len(found) - 1
+        if (count := self._program.call("scan", *arguments)) < 0:
+            return super().scan(octets, landmark, period)
+        return int(found[0]), found[1 : count + 1]
 
     def recall(self, table: np.ndarray, octets: np.ndarray, start: int, places: np.ndarray) -> tuple[int, int] | None:
         rows = np.empty(len(places), np.int64)
