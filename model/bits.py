@@ -12,6 +12,8 @@ Bits = NDArray[np.uint8]
 Samples = NDArray[np.uint64]
 Octets = bytes | memoryview
 
+# So few samples take less time in Python's own integers than NumPy's calls would.
+_FEW_SAMPLES = 64
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -91,6 +93,9 @@ def unpack_samples(data: Octets, sample_bits: int) -> np.ndarray:
         return np.frombuffer(data, f"<u{size}", count)
     if sample_bits == 1:
         return unpack(data)
+    if count <= _FEW_SAMPLES:
+        number, mask = int.from_bytes(data, "little"), (1 << sample_bits) - 1
+        return np.array([number >> at & mask for at in range(0, count * sample_bits, sample_bits)], f"<u{size}")
     if sample_bits > 57:
         return to_samples(unpack(data), sample_bits)
     # Eight samples fill `sample_bits` bytes, so every eighth begins at the same bit of a byte.
@@ -107,6 +112,9 @@ def pack_samples(samples: NDArray[np.integer], sample_bits: int) -> bytes:
     """`pack_padded(from_samples(...))`, and much faster up to 16 bits."""
     if sample_bits in (8, 16, 32, 64):
         return samples.astype(f"<u{sample_bits // 8}", copy=False).tobytes()
+    if len(samples) <= _FEW_SAMPLES:
+        number = sum((code & (1 << sample_bits) - 1) << at * sample_bits for at, code in enumerate(samples.tolist()))
+        return number.to_bytes(ceil_div(len(samples) * sample_bits, 8), "little")
     if sample_bits > 16:
         return pack_padded(from_samples(samples, sample_bits))
     words = np.zeros(round_up(len(samples), 8), "<u2")

@@ -7,7 +7,7 @@ import numpy as np
 from qrex.model.alarm import Alarm
 from qrex.model.bits import Samples
 from qrex.model.cutoffs import STARTUP_SAMPLES, Cutoffs
-from qrex.model.exact import ceil_div, round_up
+from qrex.model.exact import round_up
 from qrex.model.noise import NoiseMonitor
 from qrex.model.sample_loops import SampleLoops
 
@@ -67,31 +67,20 @@ class _Channel(_Tests):
         self._loops = loops
 
     def _alarms(self, samples: Samples, origin: int) -> list[Alarm]:
-        window, run_start = self.cutoffs.window, self._loops.before_run(samples, self.cutoffs.repetition)
-        window_start = -origin % window
-        window_start += self._loops.before_excess(samples[window_start:], window, self.cutoffs.proportion)
-        trips = {
-            _REPETITION: self._repetition(samples[run_start:]) + origin + run_start,
-            _PROPORTION: self._proportion(samples[window_start:]) + origin + window_start,
-        }
-        return [Alarm(int(where[0]), test) for test, where in trips.items() if len(where)]
-
-    def _repetition(self, samples: Samples) -> np.ndarray:
-        return _run_ends(np.flatnonzero(samples[1:] == samples[:-1]), self.cutoffs.repetition)
-
-    def _proportion(self, samples: Samples) -> np.ndarray:
-        window, cutoff = self.cutoffs.window, self.cutoffs.proportion
-        whole = len(samples) // window * window
-        matches = np.zeros((ceil_div(len(samples), window), window), bool)
-        windows = samples[:whole].reshape(-1, window)
-        np.equal(windows, windows[:, :1], out=matches[: len(windows)])
-        matches[len(windows) :, : len(samples) - whole] = samples[whole:] == samples[whole : whole + 1]
-        for number in np.flatnonzero(
-            np.bitwise_count(np.packbits(matches).view(np.uint64)).reshape(len(matches), window // 64).sum(axis=1)
-            >= cutoff
-        )[:1]:
-            return number * window + np.flatnonzero(matches[number])[cutoff - 1 :]
-        return np.zeros(0, int)
+        window, cutoffs = self.cutoffs.window, self.cutoffs
+        alarms, start = [], self._loops.before_run(samples, cutoffs.repetition)
+        equal = (samples[start + 1 :] == samples[start:-1]).nonzero()[0]
+        if len(equal) >= cutoffs.repetition - 1:
+            alarms += [
+                Alarm(origin + start + int(end), _REPETITION) for end in _run_ends(equal, cutoffs.repetition)[:1]
+            ]
+        start = -origin % window
+        start += self._loops.before_excess(samples[start:], window, cutoffs.proportion)
+        for first in range(start, len(samples), window):
+            matches = (samples[first : first + window] == samples[first]).nonzero()[0]
+            if len(matches) >= cutoffs.proportion:
+                return [*alarms, Alarm(origin + first + int(matches[cutoffs.proportion - 1]), _PROPORTION)]
+        return alarms
 
 
 class HealthTests:

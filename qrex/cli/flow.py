@@ -5,11 +5,12 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from qrex.model.bits import Octets
+from qrex.software.threads import helpers
 
 _AHEAD = 2
 _BAR_DELAY_SECONDS = 1
@@ -29,7 +30,7 @@ def reuse_memory() -> None:
 @contextmanager
 def write_behind(write: Callable[[Octets], None], *, enabled: bool) -> Iterator[Callable[[Octets], None]]:
     """Writes in another thread, in order. Only for a file that an error discards, since errors are raised late."""
-    with ThreadPoolExecutor(1) as pool:
+    with helpers(1) as pool:
         pending: deque[Future[None]] = deque()
 
         def behind(data: Octets) -> None:

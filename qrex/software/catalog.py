@@ -74,7 +74,8 @@ class Machine:
         return FourierKernel(design.sizes, seed)
 
     def loops(self, design: Design) -> SampleLoops:
-        if not self.instructions:
+        # With no min-entropy there is no guard and no test, and only samples of 9 to 15 bits are worth compiling for.
+        if not self.instructions or not (design.min_entropy or design.noise_power or 8 < design.sample_bits < 16):
             return SampleLoops(design.sample_bits)
         from qrex.software.native.samples import NativeLoops
         from qrex.software.native.watching import WatchingLoops

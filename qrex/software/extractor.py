@@ -113,7 +113,7 @@ class PackedExtractor:
         self._input_bits += length
         if not self._inspection.over:
             self._hashing.append(self._kernel.begin(data, length, at_once=max(1, lag)))
-            self._inspection.feed(data, length, last=last)
+            self._inspection.feed(data, length, last=last, patient=lag > 0)
         while len(self._hashing) > (0 if last or self._inspection.over else lag):
             self._held.add(self._hashing.popleft()())
         blocks = self._sizes.blocks_within(self._inspection.passed_bits)

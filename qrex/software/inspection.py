@@ -67,7 +67,8 @@ class Inspection:
         """Each channel's noise power in the last stretch, in codes²."""
         return self._watch.noise_powers if self._watch else []
 
-    def feed(self, data: bytes, length: int, *, last: bool) -> None:
+    def feed(self, data: bytes, length: int, *, last: bool, patient: bool = False) -> None:
+        """If `patient`, the guard waits until it can take a chunk whole, since two parts would cost it more."""
         if self.over:
             return
         if self._watch:
@@ -78,7 +79,7 @@ class Inspection:
         if self._guard and not self.finding:
             self._unguarded.add(data)
             try:
-                for piece in self._unguarded.take_until(self._trusted // 8):
+                for piece in self._unguarded.take_until(self._trusted // 8, whole=patient and not last):
                     self._guard.check(piece)
                 if self._watch and (alarm := self._watch.alarm):
                     # The noise monitor withholds up to two stretches, in which a replay may have gone on.

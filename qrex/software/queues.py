@@ -24,10 +24,13 @@ class ByteQueue:
         elif len(data):
             self._pieces.append(data)
 
-    def take_until(self, end: int) -> list[memoryview]:
-        """Takes the bytes up to position `end`, which counts from the first byte that was ever added."""
+    def take_until(self, end: int, *, whole: bool = False) -> list[memoryview]:
+        """Takes the bytes up to position `end`, which counts from the first byte that was ever added.
+
+        With `whole` it leaves a chunk of which it could take only a part.
+        """
         parts = []
-        while self._pieces and self.taken < end:
+        while self._pieces and self.taken + (len(self._pieces[0]) - self._used if whole else 1) <= end:
             parts.append(np.frombuffer(self._pieces[0], np.uint8).data[self._used :][: end - self.taken])
             self.taken += len(parts[-1])
             self._used += len(parts[-1])

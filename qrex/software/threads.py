@@ -1,10 +1,11 @@
 """Thread pools and read-ahead that keep working in a forked child process."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TypeVar
 
@@ -12,9 +13,21 @@ Item = TypeVar("Item")
 _PAUSE_SECONDS = 0.02
 
 
+def _wait_for_a_free_core() -> None:
+    """Linux would run a thread that wakes on the core of its waker, which is the one that all others wait for."""
+    with suppress(OSError):
+        if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+def helpers(workers: int) -> ThreadPoolExecutor:
+    """Threads that have their usual share of the processor, and do not push aside the thread that gives them work."""
+    return ThreadPoolExecutor(workers, initializer=_wait_for_a_free_core)
+
+
 @cache
 def _pool(process: int, workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers)
+    return helpers(workers)
 
 
 def shared_pool(workers: int) -> ThreadPoolExecutor:
@@ -31,7 +44,7 @@ def read_ahead(
     If an item is slow to come, `pause` is yielded before it. `abandon` is called at the end, and must interrupt any
     wait for an item.
     """
-    with ThreadPoolExecutor(1) as pool:
+    with helpers(1) as pool:
 
         def ahead() -> Iterator[Item]:
             coming = deque(pool.submit(next, items, None) for _ in range(depth))

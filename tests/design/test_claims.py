@@ -116,7 +116,9 @@ def test_options_keep_no_claim_that_has_stopped_applying(qrex, options, outcome,
         Path(name).write_text(f"format_version = 1\n[source]\n{text}\n")
     run = qrex(f"plan {options} --json")
     figures = json.loads(run.out)
-    of_the_claim = [warning for warning in figures["warnings"] if not warning.startswith("AXI4-Stream")]
+    of_the_claim = [
+        warning for warning in figures["warnings"] if not warning.startswith(("AXI4-Stream", "--health sees"))
+    ]
     assert (run.code, len(of_the_claim)) == {"refused": (2, 0), "warned": (0, 1), "fine": (0, 0)}[outcome], run.err
     assert words in run.err
     assert words in " ".join([figures.get("error", ""), *figures["warnings"]])

@@ -11,7 +11,7 @@ from qrex.design.seeds import public_seed
 
 SEED, RAW = public_seed("seed", 8000), public_seed("raw", 8 * 3000)
 BASE = {"sample_bits": 8, "min_entropy": 6, "block_samples": 64}
-WATCHED = {"noise_power": "1000:5000", "noise_samples": 256}
+WATCHED = {"noise_power": "1000:7000", "noise_samples": 256}
 GROWING = {"extractor": "neq", "max_block_samples": 100}
 #: For each option another value, and the options that this needs. A new option must be listed.
 OTHER_VALUES = {
@@ -25,7 +25,7 @@ OTHER_VALUES = {
     "lifetime": ("1s", {"sample_rate": "1G"}),
     "keep": (50, {}),
     "decimate": (2, {}),
-    "noise_power": ("900:5000", WATCHED),
+    "noise_power": ("900:7000", WATCHED),
     "noise_samples": (512, WATCHED),
     "rail_limit": ("-127:126:200", WATCHED),
     "adc_bits": (7, {}),

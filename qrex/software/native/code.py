@@ -162,10 +162,11 @@ def optimised(module: ir.Module, machine: binding.TargetMachine) -> binding.Modu
     parsed = binding.parse_assembly(str(module))
     parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
     parsed.verify()
-    tuning = binding.create_pipeline_tuning_options(speed_level=1)
-    tuning.loop_vectorization = tuning.slp_vectorization = False
-    passes = binding.create_pass_builder(machine, tuning)
-    passes.getModulePassManager().run(parsed, passes)
+    # The code is written in vectors already, so a few passes do as well as a whole pipeline, in a fraction of its time.
+    passes = binding.create_new_module_pass_manager()
+    for name in ("always_inliner", "sroa", "instruction_combine", "simplify_cfg", "loop_rotate", "new_gvn"):
+        getattr(passes, f"add_{name}_pass")()
+    passes.run(parsed, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
     return parsed
 
 

@@ -101,6 +101,15 @@ def _program(instructions: InstructionSet) -> Program:
     return Program(module, instructions.features, (_program, (instructions,)))
 
 
+@lru_cache(maxsize=4)
+def _masks(watched: bytes) -> np.ndarray:
+    """For each vector of a stretch, ones in the lanes that count. `watched` has a byte for each sample."""
+    flags, masks = np.frombuffer(watched, np.int8), np.zeros(round_up(len(watched), _LANES), np.int16)
+    masks[: len(masks) - _LANES] -= flags[: len(masks) - _LANES]
+    masks[2 * len(masks) - _LANES - len(flags) :] -= flags[len(masks) - _LANES :]
+    return masks
+
+
 class WatchingLoops(NativeLoops):
     """`NativeLoops` with native health tests too, for samples of up to 16 bits.
 
@@ -127,9 +136,7 @@ class WatchingLoops(NativeLoops):
         size, codes = len(watched), 2**self.sample_bits
         if size < _LANES or (inside is not None and not inside):
             return super().stretch_sums(samples, watched, field, inside)
-        masks = np.zeros(round_up(size, _LANES), np.int16)
-        masks[: len(masks) - _LANES] -= watched[: len(masks) - _LANES]
-        masks[2 * len(masks) - _LANES - size :] -= watched[len(masks) - _LANES :]
+        masks = _masks(watched.tobytes())
         shorts, sums = np.ascontiguousarray(samples, np.uint16), np.empty((2, len(samples) // size), np.int64)
         shifts = field.shift, 16 - field.bits, field.flip
         rails = (inside.start, min(codes, len(inside))) if inside else (0, codes)

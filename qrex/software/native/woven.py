@@ -19,7 +19,7 @@ from qrex.software.weave import Weave, gathered, leaves, spread
 
 _PAIR = words(2)
 # A block of so few products is written out in full, and stays in registers.
-_MOST_UNROLLED = 64
+_MOST_UNROLLED = 400
 # The batches of one alignment that are hashed before the next alignment begins. Neighbouring blocks share an output
 # byte, and reading a byte just after it was written would stall the processor.
 _BATCHES_IN_A_GROUP = 8
