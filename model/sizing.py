@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from itertools import accumulate, count
+from itertools import count
 from math import ceil, floor, isqrt
 
 import numpy as np
@@ -17,7 +17,7 @@ from qrex.errors import QrexError
 from qrex.model.exact import ceil_div, exp2, log2, to_text
 
 MAX_COLUMNS = 2**26
-_MOST_CHECKED_BLOCKS = 100_000
+_MOST_CHECKED_BLOCKS, _MOST_COUNTED_BLOCKS = 100_000, 1 << 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,8 +210,13 @@ class GrowingSizes(Sizes):
         return (isqrt(slope**2 + 8 * step * input_bits) - slope) // (2 * step)
 
     def blocks_that_yield(self, bits: int) -> int:
-        totals = accumulate(map(self.output_bits, count()))
-        return next(blocks for blocks, total in enumerate(totals, 1) if total >= bits)
+        """The fewest that do. It counts no further than one block beyond the budget, or than any run could go."""
+        for batch in _batches(range(self.budget or _MOST_COUNTED_BLOCKS)):
+            totals = self.bits_of(batch)[0].cumsum()
+            if int(totals[-1]) >= bits:
+                return batch[totals.searchsorted(bits)] + 1
+            bits -= int(totals[-1])
+        return batch.stop + 1
 
 
 def _batches(blocks: range) -> Iterator[range]:

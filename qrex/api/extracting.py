@@ -79,11 +79,8 @@ def extract_into(
         design = claims.unwatched(design)
     if capture.is_instrument and not design.health:
         warn("a live source is running without --health, whose tests see every sample; add it")
-    if (
-        exact_bytes
-        and (budget := design.sizes.budget)
-        and 8 * exact_bytes > (most := design.sizes.yield_of(range(budget)))
-    ):
+    if exact_bytes and (budget := design.sizes.budget) and design.sizes.blocks_that_yield(8 * exact_bytes) > budget:
+        most = design.sizes.yield_of(range(budget))
         raise CheckFailed(f"the seed's budget of {budget:,} blocks yields {most // 8:,} bytes, not {exact_bytes:,}")
     machine = machine.able_to_run(design)
     run = _Run(design, bits, machine, write, guarded=guard, most_bytes=exact_bytes)

@@ -26,25 +26,22 @@ from qrex.plan.released import released_core
 DATAPATHS: tuple[type[Architecture], ...] = (Growing, Folded, Ring, Parallel)
 
 
-def _serving(design: Design) -> list[Architecture]:
-    found, refusals = list[Architecture](), list[QrexError]()
-    for datapath in DATAPATHS:
-        try:
-            found += filter(None, [datapath.serving(design)])
-        except QrexError as refusal:
-            refusals.append(refusal)
-        if design.engine != "auto" and (found or refusals):
-            break
-    if not found:
-        raise refusals[0]
-    return found
-
-
 def _chosen(design: Design) -> Architecture:
-    """If several datapaths serve, the one that `released.py` would pick."""
-    found = _serving(design)
-    released = released_core(design) if found[1:] else None
-    return next((each for each in found if released and each.datapath == released.datapath), found[0])
+    """The first datapath that serves.
+
+    The one that `released.py` picks is tried first, so the rest are seldom planned.
+    """
+    released = released_core(design) if design.engine == "auto" and design.layout.word_bits else None
+    refusals: dict[type[Architecture], QrexError] = {}
+    for datapath in sorted(DATAPATHS, key=lambda each: not (released and each.datapath == released.datapath)):
+        try:
+            if found := datapath.serving(design):
+                return found
+        except QrexError as refusal:
+            if design.engine != "auto":
+                raise
+            refusals[datapath] = refusal
+    raise refusals[min(refusals, key=DATAPATHS.index)]
 
 
 def _registered_if_affordable(plain: Architecture) -> Architecture:
