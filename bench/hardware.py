@@ -83,6 +83,12 @@ def synthesized(options: str, directory: Path) -> dict[str, Any]:
     return qrex(f"synth {options}", directory).figures
 
 
+def planning(directory: Path) -> dict[str, Any]:
+    """The seconds that `plan` takes for the cores whose block it picks."""
+    cores = {"README's example": README, WHOLE_INSTRUMENT: _WHOLE, EVERY_OPTION: _EVERY}
+    return {name: min(qrex(f"plan {line}", directory).seconds for _ in range(3)) for name, line in cores.items()}
+
+
 def fullest(directory: Path) -> dict[str, Any]:
     return {
         f"{gadget}, {limit}": {
@@ -136,6 +142,7 @@ JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
     "ULX3S": ulx3s,
     "LiteX SoC": litex_soc,
     "fullest": fullest,
+    "planning": planning,
     "noise monitor": noise_monitor,
     **{name: partial(core, options) for name, options in CORES.items()},
 }

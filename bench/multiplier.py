@@ -18,9 +18,9 @@ from qrex.software.weave import Weave
 _CHAINS, _ROUNDS = 12, 10_000_000
 
 
-def products_a_second() -> float:
+def products_a_second(kernel: str) -> float:
     """On all cores, in a loop that does nothing else. The best of five."""
-    machine, code = Machine.of(), Code(module := ir.Module(), "spin", 1)
+    machine, code = Machine.of(kernel), Code(module := ir.Module(), "spin", 1)
     assert machine.instructions
     (rounds,), lanes = code.arguments, machine.instructions.lanes
     first = code.constant(list(range(1, 2 * lanes + 1)), words(2 * lanes)) * rounds

@@ -12,6 +12,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from qrex.plan.paper import PAPER_LUTS
+from qrex.software.instructions import INSTRUCTION_SETS
 
 _PAPER_GBPS = 300.6
 _PEERS = ("randextract", "cryptomite", "gf2x")
@@ -138,23 +139,30 @@ def _kernel(results: dict[str, Any]) -> str:
 
 
 def _software(results: dict[str, Any]) -> str:
-    rows = [
-        [
-            name,
-            f"**{run['gbps']:.3g}**",
-            f"{run['share']:.0%}",
-            f"{run['megabytes']:.0f} MB",
-            f"{run['numpy_gbps']:.2g}",
-            *(f"{run['peers'][peer]:.2g}" if peer in run["peers"] else "–" for peer in _PEERS),
-        ]
-        for name, run in ((name, results[f"software {name}"]) for name in software.RACES)
-    ]
     limits, soak = results["software limits"], results["software soak"]
-    header = "Job | Gb/s | Of the limit | Peak memory | `numpy`"
+    kernels, rows = limits["products_a_second"], []
+    for name in software.RACES:
+        race = results[f"software {name}"]
+        runs = [race["kernels"][kernel] for kernel in kernels]
+        rows.append(
+            [
+                name,
+                *(f"**{run['gbps']:.3g}** ({run['share']:.0%})" for run in runs),
+                f"{race['numpy_gbps']:.2g}",
+                *(f"{race['peers'][peer]:.2g}" if peer in race["peers"] else "–" for peer in _PEERS),
+                f"{runs[0]['short_megabytes']:.0f}, {runs[0]['megabytes']:.0f}",
+            ]
+        )
+    header = " | ".join(("Gb/s", *(f"`{name}`" for name in (*kernels, "numpy")), *_PEERS, "Peak MB"))
+    lacking = " and ".join(f"`{name}`" for name in INSTRUCTION_SETS if name not in kernels)
+    live = next(iter(results["software The live job, from a file"]["kernels"].values()))["gbps"]
+    products = " and ".join(f"{rate / 1e9:.1f} billion with `{name}`" for name, rate in kernels.items())
     fast, slow = limits["longest, auto"], limits["longest, numpy"]
     return (
-        f"{_table(' | '.join((header, *_PEERS)), rows)}\n\n"
-        f"- The multiplier's limit is {limits['products_a_second'] / 1e9:.1f} billion products a second.\n"
+        f"{_table(header, rows)}\n\n"
+        f"- This machine cannot run {lacking}, so **those have not been measured**.\n"
+        f"- The live job from a file so keeps up with a digitizer of {live / 14:.2f} GS/s.\n"
+        f"- The multiplier's limit, in products a second, is {products}.\n"
         f"- Soak: the live job took {soak['gigabytes']:.1f} GB from a pipe, with a peak of "
         f"{soak['early_megabytes']:.0f} MB after 0.8 GB and of {soak['megabytes']:.0f} MB at the end. "
         f"Its simulated laser then died at a random sample, and the output ended {soak['margin']:,} samples "
@@ -248,9 +256,7 @@ def write_series7(results: dict[str, Any], docs: Path) -> None:
 
 
 def write_software(results: dict[str, Any], docs: Path) -> None:
-    """The tables of other machines' kernels stay as they are."""
-    kernel = _kernel(results)
-    _rewrite(docs, {f"software {kernel}": f"### {kernel}\n\n{_software(results)}"})
+    _rewrite(docs, {"software": _software(results)})
 
 
 def write_tables(results: dict[str, Any], docs: Path) -> None:

@@ -42,7 +42,7 @@ def _gf2x(library: str) -> Gadget:
 
 
 def peer_rates(design: Design, directory: Path) -> dict[str, float]:
-    """Gb/s in. Each hashes the start of raw.bin for a few seconds, and must give the start of out.bin."""
+    """Gb/s in. Each hashes the start of raw.bin for a few seconds, and must give the start of before.bin."""
     peers: dict[str, Gadget] = {"randextract": _randextract, "cryptomite": _cryptomite}
     if design.columns > 10_000 and (library := ctypes.util.find_library("gf2x")):
         peers["gf2x"] = _gf2x(library)
@@ -50,7 +50,7 @@ def peer_rates(design: Design, directory: Path) -> dict[str, float]:
     for name, gadget in peers.items():
         gadget(np.ones(8, np.uint8), np.ones(11, np.uint8), 4)
         extractor, parts = BlockExtractor(design.sizes, seed, expanded(gadget)), []
-        with (directory / "raw.bin").open("rb") as raw, (directory / "out.bin").open("rb") as out:
+        with (directory / "raw.bin").open("rb") as raw, (directory / "before.bin").open("rb") as out:
             began = time.perf_counter()
             while time.perf_counter() - began < _SECONDS and (data := raw.read(max(4096, design.columns // 8))):
                 parts.append(extractor.feed(unpack(data)))

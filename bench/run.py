@@ -18,6 +18,8 @@ from tables import tables
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "build" / "bench"
+#: The software's input lies here, so that no disk is in its path. It takes up to 12 GB.
+_IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None
 #: Each part of the page: its jobs, its targets, and what writes it.
 _PARTS: list[tuple[dict[str, Any], Callable[..., list[str]], Callable[..., None]]] = [
     (hardware.JOBS, targets.missed_in_hardware, page.write_hardware),
@@ -46,7 +48,9 @@ def main() -> int:
     for name, job in JOBS.items():
         if re.search(only, name):
             print(f"{name} ...", flush=True)
-            with tempfile.TemporaryDirectory(prefix="qrex-bench-") as scratch:
+            with tempfile.TemporaryDirectory(
+                prefix="qrex-bench-", dir=_IN_MEMORY if name in software.JOBS else None
+            ) as scratch:
                 _stored(name).write_text(json.dumps(job(Path(scratch)), indent=1))
     failed = False
     for jobs, judge, write in _PARTS:
@@ -58,8 +62,11 @@ def main() -> int:
             continue
         results: dict[str, Any] = {name: json.loads(_stored(name).read_text()) for name in jobs}
         write(results, ROOT / "docs")
-        for name in (name for name in results if "gain" in results[name]):
-            print(f"{name}: {results[name]['gain']:.2f} times as fast as {software.RELEASE}")
+        for name in results:
+            for kernel, run in results[name].get("kernels", {}).items():
+                gain = f", {run['gain']:.2f} times as fast as {software.RELEASE}" if run["gain"] else ""
+                peers = "".join(f"; {peer} {gbps:.2g}" for peer, gbps in results[name]["peers"].items())
+                print(f"{name}, {kernel}: {run['gbps']:.3g} Gb/s{gain}{peers}")
         for target in judge(results):
             print(f"missed: {target}")
             failed = True

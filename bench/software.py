@@ -3,10 +3,11 @@
 import filecmp
 import os
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,29 +18,34 @@ from soak import soak
 
 from qrex import Design
 from qrex.design.seeds import public_seed
+from qrex.software.instructions import runnable
 
-#: The commit that each job races against: release 0.2.
-RELEASE = "cfeabc3"
+#: The commit that each job races against: release 0.3.
+RELEASE = "23de4fa"
 _MEGABYTE = 10**6
-_REPEATS = 5
+_PAIRS, _REPEATS = 9, 3
 _LIVE = "--format i16le --sample-bits 14 --min-entropy 8 --matrix 1404x2730 --health --noise-power 500000:800000"
 
 
 class Race(NamedTuple):
     options: str
     design: Design
-    #: Of input, for the native kernels and for NumPy's.
+    #: Of input. NumPy's kernel takes a tenth, and so does a run whose memory is compared.
     megabytes: int
-    numpy_megabytes: int
-    #: The least that it must gain on `RELEASE`.
-    target: float = 1
+    #: The least that it must gain on `RELEASE`. Without one it does not race.
+    target: float | None = None
     piped: bool = False
 
+    @property
+    def gigabits_a_megabyte(self) -> float:
+        """Of the samples' own bits, without their padding."""
+        return (14 / 16 if self.options == _LIVE else 1) / 125
 
-def _prepare(design: Design, megabytes: int, directory: Path, name: str = "raw.bin", *, words: bool = False) -> None:
+
+def _prepare(design: Design, megabytes: int, directory: Path, *, words: bool = False) -> None:
     (directory / "seed.bin").write_bytes(public_seed("benchmark", design.seed_bits))
     rng = np.random.default_rng(0)
-    with (directory / name).open("wb") as raw:
+    with (directory / "raw.bin").open("wb") as raw:
         for _ in range(megabytes):
             noise = words and (800 * rng.standard_normal(_MEGABYTE // 2, np.float32)).astype("<i2").tobytes()
             raw.write(noise or rng.bytes(_MEGABYTE))
@@ -47,62 +53,77 @@ def _prepare(design: Design, megabytes: int, directory: Path, name: str = "raw.b
         os.fsync(raw)
 
 
-def _run(source: str, options: str, directory: Path, *, piped: bool = False, release: Path | None = None) -> Measured:
-    output = "before.bin" if release else "out.bin"
-    # Replacing a large file takes time that is not the extraction's, and so does writing out the last one.
-    (directory / output).unlink(missing_ok=True)
-    os.sync()
+def _run(
+    source: str,
+    options: str,
+    directory: Path,
+    *,
+    piped: bool = False,
+    release: Path | None = None,
+    output: str = os.devnull,
+) -> Measured:
     with ExitStack() as stack:
         cat = piped and stack.enter_context(subprocess.Popen(["cat", source], cwd=directory, stdout=subprocess.PIPE))
         line = f"extract {'-' if piped else source} --seed seed.bin {options} -o {output}"
         return qrex(line, directory, cat.stdout if cat else None, release)
 
 
-def _best(runs: list[Measured]) -> Measured:
-    return min(runs, key=lambda run: run.seconds)
+def _seconds(runs: Iterable[Measured]) -> float:
+    return median(run.seconds for run in runs)
+
+
+def _with_kernel(race: Race, kernel: str, directory: Path, release: Path) -> dict[str, Any]:
+    """The figures of one kernel. Its output must be the release's, which is in before.bin."""
+    run = partial(_run, options=f"{race.options} --kernel {kernel}", directory=directory, piped=race.piped)
+    checked = run("raw.bin", output="out.bin")
+    if not filecmp.cmp(directory / "out.bin", directory / "before.bin", shallow=False):
+        raise RuntimeError(f"the {kernel} kernel and {RELEASE} disagree")
+    (directory / "out.bin").unlink()
+    # In turns, so that both meet the same load.
+    pairs = [(run("raw.bin", release=release), run("raw.bin")) for _ in range(_PAIRS if race.target else 0)]
+    runs = [now for _, now in pairs] or [run("raw.bin") for _ in range(_REPEATS)]
+    return {
+        "gbps": race.megabytes * race.gigabits_a_megabyte / _seconds(runs),
+        "gain": median(before.seconds / now.seconds for before, now in pairs) if pairs else None,
+        "share": products_of(race.design, checked.figures["blocks"]) / _seconds(runs) / products_a_second(kernel),
+        "megabytes": median(run.megabytes for run in runs),
+        "short_megabytes": run("short.bin").megabytes,
+    }
 
 
 def _race(race: Race, directory: Path) -> dict[str, Any]:
     """The NumPy kernel takes the start of the same input, and its output must be the start of the others'."""
-    words, release = race.options == _LIVE, released_source(RELEASE, directory)
-    _prepare(race.design, race.numpy_megabytes, directory, "short.bin", words=words)
-    slow = _run("short.bin", f"{race.options} --kernel numpy", directory)
-    expected = (directory / "out.bin").read_bytes()
-    _prepare(race.design, race.megabytes, directory, words=words)
-    run = partial(_run, "raw.bin", race.options, directory, piped=race.piped)
-    # In turns, so that both meet the same load.
-    befores, nows = zip(*((run(release=release), run()) for _ in range(_REPEATS)), strict=True)
-    before, now = _best(list(befores)), _best(list(nows))
-    with (directory / "out.bin").open("rb") as out:
-        if out.read(len(expected)) != expected or not filecmp.cmp(out.name, directory / "before.bin", shallow=False):
-            raise RuntimeError("the kernels or the releases disagree")
-    gigabits = (14 / 16 if words else 1) / 125
+    release = released_source(RELEASE, directory)
+    _prepare(race.design, race.megabytes, directory, words=race.options == _LIVE)
+    with (directory / "raw.bin").open("rb") as raw:
+        (directory / "short.bin").write_bytes(raw.read(race.megabytes * _MEGABYTE // 10))
+    _run("raw.bin", race.options, directory, release=release, output="before.bin")
+    slow = _run("short.bin", f"{race.options} --kernel numpy", directory, output="start.bin")
+    with (directory / "before.bin").open("rb") as out:
+        if out.read(len(expected := (directory / "start.bin").read_bytes())) != expected:
+            raise RuntimeError(f"the NumPy kernel and {RELEASE} disagree")
     return {
-        "kernel": now.figures["kernel"],
-        "gbps": race.megabytes * gigabits / now.seconds,
-        "gain": before.seconds / now.seconds,
-        "share": products_of(race.design, now.figures["blocks"]) / now.seconds / products_a_second(),
-        "numpy_gbps": race.numpy_megabytes * gigabits / slow.seconds,
-        "megabytes": max(run.megabytes for run in nows),
-        "peers": {} if words else peer_rates(race.design, directory),
+        "kernels": {entry.name: _with_kernel(race, entry.name, directory, release) for entry in runnable()[0]},
+        "numpy_gbps": race.megabytes / 10 * race.gigabits_a_megabyte / slow.seconds,
+        "peers": {} if race.options == _LIVE else peer_rates(race.design, directory),
     }
 
 
 def _limits(directory: Path) -> dict[str, Any]:
-    figures: dict[str, Any] = {"products_a_second": products_a_second()}
+    figures: dict[str, Any] = {
+        "products_a_second": {entry.name: products_a_second(entry.name) for entry in runnable()[0]}
+    }
     _prepare(Design.paper(), 1, directory)
     fast, slow = (
-        _best([_run("raw.bin", f"--preset paper --kernel {kernel}", directory) for _ in range(_REPEATS)]).seconds
+        _seconds(_run("raw.bin", f"--preset paper --kernel {kernel}", directory) for _ in range(_PAIRS))
         for kernel in ("auto", "numpy")
     )
     figures["start_up_seconds"] = fast - slow
     _prepare(longest := Design(matrix=(2**25, 2**26)), 9, directory)
     for kernel in ("auto", "numpy"):
-        run = _run("raw.bin", f"--matrix {longest.sizes.first} --kernel {kernel}", directory)
+        run = _run("raw.bin", f"--matrix {longest.sizes.first} --kernel {kernel}", directory, output=kernel)
         figures[f"longest, {kernel}"] = {"seconds": run.seconds, "megabytes": run.megabytes}
-        if kernel == "auto":
-            (directory / "out.bin").rename(directory / "first.bin")
-    if not filecmp.cmp(directory / "first.bin", directory / "out.bin", shallow=False):
+    if not filecmp.cmp(directory / "auto", directory / "numpy", shallow=False):
         raise RuntimeError("the two kernels disagree")
     return figures
 
@@ -112,13 +133,13 @@ def _matrix(size: str, *rest: Any) -> Race:
 
 
 RACES = {
-    "The live job, from a file": Race(_LIVE, Design(matrix="1404x2730"), 3000, 200, 2),
-    "The live job, from a pipe": Race(_LIVE, Design(matrix="1404x2730"), 3000, 200, 2, piped=True),
-    "167×496, guard on": Race("--preset paper", Design.paper(), 4000, 1000, 1.3),
-    "1404×2730": _matrix("1404x2730", 4000, 300, 1.5),
-    "16,384×32,768": _matrix("16384x32768", 1000, 50),
-    "500,000×1,000,000": _matrix("500000x1000000", 200, 30),
-    "Algorithm 2": Race("--preset paper --extractor neq", Design.paper(extractor="neq"), 100, 50),
+    "The live job, from a file": Race(_LIVE, Design(matrix="1404x2730"), 4000, 1.6),
+    "The live job, from a pipe": Race(_LIVE, Design(matrix="1404x2730"), 4000, 1.6, piped=True),
+    "167×496, guard on": Race("--preset paper", Design.paper(), 6000, 1.8),
+    "1404×2730": _matrix("1404x2730", 4000, 1.2),
+    "16,384×32,768": _matrix("16384x32768", 1000),
+    "500,000×1,000,000": _matrix("500000x1000000", 200),
+    "Algorithm 2": Race("--preset paper --extractor neq", Design.paper(extractor="neq"), 200, 1.1),
 }
 JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
     **{f"software {name}": partial(_race, race) for name, race in RACES.items()},

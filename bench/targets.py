@@ -51,6 +51,8 @@ def missed_in_hardware(results: dict[str, Any]) -> list[str]:
         at_most[f"bits of carry of the {name}"] = (results[name]["carry_bits"], 16)
     for name in INSTRUMENTS:
         at_most[f"block RAM of {name}"] = (results[name]["bram36"], 4 + results[name]["luts"] // 300)
+    for name, seconds in results["planning"].items():
+        at_most[f"seconds to plan the {name}"] = (seconds, 1)
     for name in CORES | INSTRUMENTS:
         core = results[name]
         at_most[f"LUT levels of {name}"] = (core["lut_levels"], 2)
@@ -98,18 +100,22 @@ def missed_in_software(results: dict[str, Any]) -> list[str]:
         "seconds for a block of 2^26 bits": (limits["longest, auto"]["seconds"], limits["longest, numpy"]["seconds"]),
         "megabytes at the end of the soak": (soak["megabytes"], min(200, 1.1 * soak["early_megabytes"])),
     }
+    # The widest kernel comes first.
+    fastest = {name: next(iter(results[name]["kernels"].values()))["gbps"] for name in RACES}
     at_least = {
-        "Gb/s at 167×496": (results["167×496, guard on"]["gbps"], 1.5),
+        "Gb/s at 167×496": (fastest["167×496, guard on"], 1.5),
         "samples between the soak's last output and its laser's death": (soak["margin"], 0),
     }
     for name, race in RACES.items():
-        at_least[f"{name}, against {RELEASE}"] = (results[name]["gain"], race.target)
-    for name in list(RACES)[:5]:
-        at_most[f"megabytes of {name}"] = (results[name]["megabytes"], 200)
+        for kernel, run in results[name]["kernels"].items():
+            if race.target:
+                at_least[f"{name}, {kernel}, against {RELEASE}"] = (run["gain"], race.target)
+            if race.megabytes >= 1000:
+                at_most[f"megabytes of {name}, {kernel}"] = (run["megabytes"], min(200, 1.1 * run["short_megabytes"]))
     for name, gain in zip(list(RACES)[2:], (6, 12, 25, 5, 20), strict=True):
-        at_least[f"{name} against the NumPy kernel"] = (results[name]["gbps"] / results[name]["numpy_gbps"], gain)
+        at_least[f"{name} against the NumPy kernel"] = (fastest[name] / results[name]["numpy_gbps"], gain)
     for name, gain in {"167×496, guard on": 500, "Algorithm 2": 1, "500,000×1,000,000": 1}.items():
-        at_least[f"{name} against randextract"] = (results[name]["gbps"] / results[name]["peers"]["randextract"], gain)
+        at_least[f"{name} against randextract"] = (fastest[name] / results[name]["peers"]["randextract"], gain)
     return _missed(at_most, at_least)
 
 
