@@ -134,10 +134,6 @@ def _builds(results: dict[str, Any]) -> str:
     )
 
 
-def _kernel(results: dict[str, Any]) -> str:
-    return results[f"software {next(iter(software.RACES))}"]["kernel"]
-
-
 def _software(results: dict[str, Any]) -> str:
     limits, soak = results["software limits"], results["software soak"]
     kernels, rows = limits["products_a_second"], []
