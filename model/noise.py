@@ -38,10 +38,10 @@ MONITOR_TESTS = _POWER, _RAIL = ("noise power", "rail")
 def most_wrapped_power(sample_bits: int) -> Fraction:
     """The most power that is measured truly without a rail limit, when differences wrap at the ADC's range.
 
-    Uniform noise begins to wrap there, and Gaussian noise reads 4% low. Samples of one or two bits always fill their
-    range, so they may go up to what white noise shows when it wraps.
+    Uniform noise begins to wrap there, and Gaussian noise reads 4% low. The difference of single bits never wraps.
+    Samples of two bits always fill their range, so they may go up to what white noise shows when it wraps.
     """
-    return Fraction(4**sample_bits, 48 if sample_bits > 2 else 24)
+    return Fraction(4**sample_bits, {1: 1, 2: 24}.get(sample_bits, 48))
 
 
 class RailLimit(NamedTuple):
@@ -123,8 +123,7 @@ class NoiseRule:
         return steps / (2 * self.differences), (steps - 1) / 12
 
     def power(self, channel: int, total: int) -> float:
-        factor, rounding = self.power_scale(channel)
-        return max(0.0, total * factor - rounding)
+        return self.field(channel).power(total / self.differences)
 
     def limits(self, channel: int) -> tuple[int, int]:
         """The least and the most that a stretch's squares may add up to."""

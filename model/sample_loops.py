@@ -17,6 +17,11 @@ class Field(NamedTuple):
     #: These bits of a sample are inverted first. Inverting the sign makes two's complement into offset binary.
     flip: int = 0
 
+    def power(self, mean_square: float) -> float:
+        """The noise power that gives this mean of `squares`. Dropping low bits adds noise of its own."""
+        steps = 4**self.shift
+        return max(0.0, mean_square * steps / 2 - (steps - 1) / 12)
+
     def squares(self, samples: np.ndarray) -> np.ndarray:
         """For each sample after the first."""
         spare = 8 - self.bits

@@ -34,7 +34,10 @@ def run_shell(script, directory):
     script = f'qrex() {{ python -m qrex.cli "$@"; }}\n{script}'
     result = subprocess.run(["sh", "-ec", script], cwd=directory, env={**os.environ, "PATH": path}, capture_output=True)
     assert result.returncode == 0, result.stderr.decode()
-    assert b"warning" not in result.stderr.lower()
+    # A min-entropy that is only given as a flag comes with no window. The pages that do so say what that leaves unseen.
+    warnings = [line for line in result.stderr.decode().splitlines() if "warning" in line.lower()]
+    assert all("--health" in line and "qrex entropy" in line for line in warnings)
+    assert not warnings or "--design source.toml" not in script
 
 
 @pytest.mark.slow
@@ -43,6 +46,7 @@ def test_the_walkthrough(tmp_path):
     assert "module qrex_core" in (tmp_path / "core/qrex_core.v").read_text()
     assert (tmp_path / "random.bin").stat().st_size > 500_000
     assert (tmp_path / "dark.bin").read_bytes() == b""
+    assert load_design(tmp_path / "phase.toml").noise_power
     assert (tmp_path / "stream.bin").stat().st_size >= 5_000_000 // 8
     assert (tmp_path / "raw8.bin").stat().st_size >= 1_000_000
 

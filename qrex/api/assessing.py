@@ -1,10 +1,9 @@
-"""The min-entropy of a homodyne source, and a design that claims it."""
+"""The min-entropy of a source, measured or declared, and a design that claims it."""
 
 import inspect
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from math import log2
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -18,20 +17,21 @@ from qrex.design.agreement import check_agreement
 from qrex.design.design import Design
 from qrex.design.keywords import DesignKeywords, shows_keywords
 from qrex.design.options import Role, options_with, read_option
-from qrex.design.readers import between, integer
+from qrex.design.readers import between, choice, integer
 from qrex.earlier_output import bears_mark
-from qrex.entropy.homodyne import assumptions
-from qrex.entropy.homodyne.assessment import DEDUCTIONS, Bound, Settings, bound_of_variances
+from qrex.entropy.declared.study import DeclaredStudy
 from qrex.entropy.homodyne.bound import Variances
-from qrex.entropy.homodyne.recordings import Recording, Recordings
-from qrex.entropy.homodyne.study import Study
-from qrex.entropy.homodyne.window import FALSE_ALARM
+from qrex.entropy.homodyne.summary import SummarisedStudy, summary_of_variances
+from qrex.entropy.measurement.recordings import Recording, Recordings
+from qrex.entropy.measurement.settings import Settings
+from qrex.entropy.measurement.study import Study, Summary
 from qrex.errors import CheckFailed, QrexError, check_names
 from qrex.files import whole_file
 from qrex.formats.volts import VoltScale
-from qrex.messages import bit_rate, notice, warn
+from qrex.messages import notice, warn
 from qrex.model import homodyne
 
+SOURCES = SummarisedStudy.source, DeclaredStudy.source
 _MOST_SAMPLES = 1 << 23
 # Each code needs thousands of counts for its width to be known well.
 _MOST_SINE_SAMPLES = 1 << 25
@@ -66,7 +66,7 @@ class Assessment(Result):
             file.write(text.encode(errors="replace"))
 
     def _report(self, *, whole_page: bool) -> str:
-        from qrex.entropy.homodyne.report import entropy_report  # slow to import
+        from qrex.entropy.measurement.report import entropy_report  # slow to import
 
         assert self.study
         return entropy_report(self.study, self.figures, self.failures, whole_page=whole_page)
@@ -75,13 +75,18 @@ class Assessment(Result):
         return self._report(whole_page=False) if self.study else super()._repr_html_()
 
 
+#: Other powers of the laser with their captures: a mapping, or pairs if a power comes twice.
+Sweep = Mapping[float, CodesLike] | Sequence[tuple[float, CodesLike]]
+
+
 @shows_keywords
 def assess(
     on: CodesLike,
-    off: CodesLike,
+    off: CodesLike | None = None,
     *,
+    source: str = "homodyne",
     penalty: float | None = None,
-    sweep: Mapping[float, CodesLike] | None = None,
+    sweep: Sweep | None = None,
     power: float = 1,
     sine: CodesLike | None = None,
     adc_range: float | None = None,
@@ -90,14 +95,25 @@ def assess(
     power_tolerance: float | str = 10,
     **given: Unpack[DesignKeywords],
 ) -> Assessment:
-    """Bound the min-entropy of a homodyne source, from ADC codes taken with its laser `on` and `off`.
+    """Bound the min-entropy of a homodyne source, from ADC codes taken with its beam `on` and blocked (`off`).
 
-    The keywords are the flags of `qrex entropy`: `sweep` maps other powers of the laser to captures at those,
+    For any other source give `source="declared"` and your own `min_entropy`, which is then tested; `off` may be left
+    out. The keywords are the flags of `qrex entropy`: `sweep` maps other powers of the laser to captures at those,
     where `on` is at `power`. The others are design options, such as `sample_bits` (16 by default), `adc_bits`,
     `channels`, `decimate` and `sample_rate`, and go into the result's `design`. If the captures support no claim,
     `CheckFailed` is raised, and its `result` has the report that shows why.
     """
-    options = source_options(given)
+    is_declared = choice(*SOURCES)(source, "source") == DeclaredStudy.source
+    options = source_options(given, is_declared=is_declared)
+    if is_declared and (sweep or sine is not None or penalty is not None):
+        raise QrexError(
+            "--sweep, --sine and --penalty are parts of the homodyne bound; a declared one allows for those itself"
+        )
+    if not is_declared and off is None:
+        raise QrexError(
+            "the homodyne bound needs a second capture, with the beam blocked and the laser running; for a bound of "
+            "your own, give --source declared and --min-entropy"
+        )
     settings = Settings.of(
         sample_bits=options["sample_bits"],
         adc_bits=options.get("adc_bits"),
@@ -108,38 +124,43 @@ def assess(
         power_tolerance=power_tolerance,
     )
     power, swept = _powers(power, sweep or {})
-    lit, dark = as_capture(on, "the laser-on capture"), as_capture(off, "the laser-off capture")
+    lit = as_capture(on, "the capture" if is_declared else "the laser-on capture")
+    dark = None if off is None else as_capture(off, "the dark capture" if is_declared else "the laser-off capture")
     read = partial(_recording, options=options, settings=settings, scale=lit.findings.volts)
-    others = {level: as_capture(codes, f"the capture at power {level:g}") for level, codes in swept.items()}
+    others = [(level, as_capture(codes, f"the capture at power {level:g}")) for level, codes in swept]
     tone = None if sine is None else as_capture(sine, "the sine's capture")
     recordings = Recordings.of(
         read(lit),
-        read(dark),
+        read(dark) if dark else None,
         power=power,
-        sweep={level: read(capture) for level, capture in others.items()},
+        sweep=[(level, read(capture)) for level, capture in others],
         sine=read(tone, most=_MOST_SINE_SAMPLES) if tone else None,
         sample_bits=settings.sample_bits,
         full_scale=settings.full_scale,
         # Volts count from mid-scale, unless the grid was given for unsigned codes.
         centred=bool(lit.findings.volts.grid) and lit.findings.volts.offset is None,
+        is_bell=not is_declared,
     )
-    check_agreement([(found.name, found.findings.headers) for found in (lit, dark, *others.values(), tone) if found])
-    stated = [header.resolution for found in (lit, dark) for header in found.findings.headers if header.resolution]
+    captures = [found for found in (lit, dark, *(capture for _, capture in others), tone) if found]
+    check_agreement([(found.name, found.findings.headers) for found in captures])
+    stated = [header.resolution for found in captures[:2] for header in found.findings.headers if header.resolution]
     if stated and min(stated) < (settings.adc_bits or settings.sample_bits + 1):
         notice(f"the converter has {min(stated)} bits, as the file's header says")
         options["adc_bits"] = min(stated)
-    return _studied(recordings, options, replace(settings, adc_bits=options.get("adc_bits"))).unless_failed()
+    parts = recordings, options.get("decimate", 1), replace(settings, adc_bits=options.get("adc_bits"))
+    study = DeclaredStudy(*parts, options["min_entropy"]) if is_declared else SummarisedStudy(*parts)
+    return _studied(study, options).unless_failed()
 
 
-def _powers(power: Any, sweep: Mapping[Any, CodesLike]) -> tuple[float, dict[float, CodesLike]]:
-    if not isinstance(sweep, Mapping):
+def _powers(power: Any, sweep: Any) -> tuple[float, list[tuple[float, CodesLike]]]:
+    pairs = list(sweep.items()) if isinstance(sweep, Mapping) else sweep
+    if not (isinstance(pairs, list | tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs)):
         raise QrexError("sweep maps each power of the laser to a capture, as in {0.5: codes}")
-    own, *others = (float(between("1e-30", "1e30")(level, "the laser's power")) for level in (power, *sweep))
-    if len(set(others)) < len(others):
-        raise QrexError("the sweep has two captures at one power; give each power once")
-    if others == [own]:
+    levels = (power, *(level for level, _ in pairs))
+    own, *others = (float(between("1e-30", "1e30")(level, "the laser's power")) for level in levels)
+    if set(others) == {own}:
         raise QrexError(f"the sweep needs a power other than the laser-on capture's, which is {own:g}")
-    return own, dict(zip(others, sweep.values(), strict=True))
+    return own, [(level, codes) for level, (_, codes) in zip(others, pairs, strict=True)]
 
 
 def assess_simulated(options: dict[str, Any], settings: Settings) -> Assessment:
@@ -156,25 +177,31 @@ def assess_simulated(options: dict[str, Any], settings: Settings) -> Assessment:
     )
     # Its words are the converter's own.
     settings = replace(settings, adc_bits=settings.adc_bits or bits)
-    return _studied(recordings, options | {"assumed_source": "simulated"}, settings)
+    study = SummarisedStudy(recordings, options.get("decimate", 1), settings)
+    return _studied(study, options | {"assumed_source": "simulated"})
 
 
 def assess_variances(
     variances: Variances, samples: int | None, options: dict[str, Any], settings: Settings
 ) -> Assessment:
-    found = bound_of_variances(variances, samples, settings)
-    several = ["variances say nothing of correlation between channels; give captures of all together"]
-    warnings = found.warnings + several * (read_option(options, "channels") > 1)
-    return _assessment(found, options, settings, [], warnings, assumptions.of_variances(settings))
+    summary = summary_of_variances(variances, samples, read_option(options, "channels"), settings)
+    return _assessment(summary, options, settings, [])
 
 
-def source_options(given: Mapping[str, Any]) -> dict[str, Any]:
+def source_options(given: Mapping[str, Any], *, is_declared: bool = False) -> dict[str, Any]:
     """The design options that a measurement leaves as they are, once they have been checked."""
     check_names(given, inspect.signature(assess).parameters, "option of `qrex entropy`, and no design option")
     options = {name: read_option(given, name) for name, value in given.items() if value is not None}
-    if ignored := options.keys() & options_with(Role.MEASURED):
-        warn("`entropy` measures the min-entropy and the noise window, so those that were given are ignored")
-    options["sample_bits"] = integer(2, 32)(options.get("sample_bits", 16), "sample-bits")
+    ignored = (options.keys() & options_with(Role.MEASURED)) - ({"min_entropy"} if is_declared else set())
+    if "min_entropy" in ignored:
+        warn("the homodyne model measures the min-entropy, so yours is ignored; --source declared would take it")
+    if ignored - {"min_entropy"}:
+        warn("`entropy` measures the noise window and the rail limit, so those that were given are ignored")
+    options["sample_bits"] = integer(1 if is_declared else 2, 32)(options.get("sample_bits", 16), "sample-bits")
+    if is_declared:
+        if "min_entropy" not in options:
+            raise QrexError("--source declared needs your own bound as --min-entropy; qrex does not work one out")
+        Design(sample_bits=options["sample_bits"], adc_bits=options.get("adc_bits"), min_entropy=options["min_entropy"])
     return {name: value for name, value in options.items() if name not in ignored}
 
 
@@ -216,91 +243,32 @@ def _recording(
     return Recording.of(capture.name, samples, channels, capture.findings.joins(len(samples) // channels)).kept(1)
 
 
-def _assessment(
-    found: Bound,
-    options: dict[str, Any],
-    settings: Settings,
-    failures: list[str],
-    warnings: list[str],
-    assumed: list[assumptions.Assumption],
-) -> Assessment:
-    for warning in warnings:
+def _assessment(summary: Summary, options: dict[str, Any], settings: Settings, failures: list[str]) -> Assessment:
+    for warning in summary.warnings:
         warn(warning)
-    options = options | {"min_entropy": found.claim}
-    if not failures and not found.claim:
+    if not failures and not summary.claim:
         failures = ["no min-entropy is left; take longer captures, or raise the laser's power"]
-    figures: dict[str, Any] = {
-        "min_entropy": 0.0 if failures else found.min_entropy,
-        "min_entropy_at_range": found.at_range,
-        "min_entropy_at_best_range": found.at_best_range,
-        "min_entropy_ideal": found.ideal,
-        "margin": found.deductions["margin"],
-        "penalty": found.deductions["penalty"],
-        "deductions": found.deductions,
-        "variances": asdict(found.variances),
-        "quantum_variance": found.quantum_variance,
+    figures: dict[str, Any] = summary.figures | {
+        "source": summary.source,
         "sample_bits": settings.sample_bits,
         "adc_bits": settings.adc_bits,
-        "assumptions": [entry.figures() for entry in assumed],
+        "assumptions": [entry.figures() for entry in summary.assumptions],
         "failures": failures,
         "simulated_source": "assumed_source" in options,
-        "warnings": warnings,
+        "warnings": summary.warnings,
     }
+    assumed = [(entry["status"].capitalize(), f"{entry['name']}: {entry['text']}") for entry in figures["assumptions"]]
     if failures:
-        return Assessment(figures, [("Min-entropy", "none can be claimed")], failures)
-    variances = "{total:.4g}, conditional {conditional:.4g}, laser off {excess:.4g}".format(**asdict(found.variances))
-    rows = [
-        ("Variances", f"{variances}, quantum {found.quantum_variance:.4g} codes^2"),
-        ("At the best range", f"{found.at_best_range:.3f} bits, for comparison only"),
-        ("Ideal figure", f"{found.ideal:.3f} bits, by the paper's formula at the range used"),
-        *((DEDUCTIONS[name], f"less {bits:.3f}") for name, bits in found.deductions.items()),
-        ("Min-entropy", f"{float(found.claim):.3f} bits in a {settings.sample_bits}-bit sample, estimated"),
-        *((entry["status"].capitalize(), f"{entry['name']}: {entry['text']}") for entry in figures["assumptions"]),
-    ]
-    return Assessment(figures, rows, options=options)
+        rows = [("Min-entropy", "none can be claimed"), assumed[0]]
+        return Assessment(figures | {"min_entropy": 0.0}, rows, failures, summary.appendix)
+    options = options | {"min_entropy": summary.claim}
+    return Assessment(figures, summary.rows + assumed, appendix=summary.appendix, options=options)
 
 
-def _studied(recordings: Recordings, options: dict[str, Any], settings: Settings) -> Assessment:
-    study, sample_rate = Study(recordings, options.get("decimate", 1), settings), options.get("sample_rate")
-    options = options | {
-        "noise_power": study.windows,
-        "noise_samples": study.estimate.noise_samples,
-        "rail_limit": study.rails,
-    }
-    result = _assessment(
-        study.estimate.bound,
-        options,
-        settings,
-        study.failures,
-        assumptions.warnings_of(study),
-        assumptions.of_study(study),
-    )
+def _studied(study: Study, options: dict[str, Any]) -> Assessment:
+    summary = study.summary(options.get("sample_rate"))
+    limits = {name: value for name, value in study.limits._asdict().items() if value}
+    result = _assessment(summary, options | limits, study.settings, study.failures)
+    result.figures |= study.figures()
     result.study = study
-    samples_a_second = sample_rate and float(sample_rate) * len(study.grids)
-    decimations: list[dict[str, Any]] = [
-        {
-            "decimate": factor,
-            "min_entropy": bits,
-            "per_raw_sample": bits / factor,
-            "gbps": samples_a_second and samples_a_second * bits / factor / 1e9,
-        }
-        for factor, bits in study.by_decimation.items()
-    ]
-    result.figures |= {
-        "checks": [{"name": check.name, "passed": check.passed, "finding": check.finding} for check in study.checks],
-        "decimate": study.decimation,
-        "decimations": decimations,
-        "recommended_decimation": study.recommended,
-        "noise_power": [[float(edge) for edge in window] for window in study.windows],
-        "noise_samples": study.estimate.noise_samples,
-        "rail_limit": [list(limit) for limit in study.rails],
-        "log2_false_alarm": log2(FALSE_ALARM),
-    }
-    if study.recommended:
-        rows = [("Decimation", "Bits a sample", "Entropy a second" if sample_rate else "Bits a raw sample", "")]
-        for row in decimations:
-            rate = bit_rate(row["gbps"], 4) if sample_rate else f"{row['per_raw_sample']:.4g}"
-            mark = "recommended" if row["decimate"] == study.recommended else ""
-            rows.append((str(row["decimate"]), f"{row['min_entropy']:.3f}", rate, mark))
-        result.appendix = rows
     return result

@@ -51,7 +51,7 @@ _GUIDES = {
     "build": _Guide("capture.npy --design source.toml --device xc7z020 -o core", _CORE),
     "entropy": _Guide(
         "on.npy off.npy --sample-bits 12 --sweep 0.5=half.npy --sine sine.npy -o source.toml --report source.html",
-        ("sample_bits", "adc_bits", "channels", "decimate", "sample_rate", "lifetime"),
+        ("sample_bits", "adc_bits", "min_entropy", "channels", "decimate", "sample_rate", "lifetime"),
     ),
     "bitstream": _Guide("--board ulx3s-85f --sample-bits 8 --min-entropy 4 -o board", (*_SOURCE, "lanes", "engine")),
     "hil": _Guide("capture.bin --design board/design.toml --port /dev/ttyUSB0"),
@@ -205,7 +205,18 @@ def _routing_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _entropy_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("captures", nargs="*", metavar="ON OFF", help="captures with the laser on and off")
+    parser.add_argument(
+        "captures",
+        nargs="*",
+        metavar="ON OFF",
+        help="captures with the source on, and with its beam blocked and its laser running",
+    )
+    parser.add_argument(
+        "--source",
+        choices=("homodyne", "declared"),
+        default="homodyne",
+        help="homodyne (default) works out a bound; declared tests your own --min-entropy, and OFF may be left out",
+    )
     parser.add_argument(
         "--variances",
         type=float,
@@ -227,7 +238,7 @@ def _entropy_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="P=FILE",
-        help="a capture at laser power P; repeat it",
+        help="a capture at laser power P; give several, and end with the power of ON again to measure the drift",
     )
     parser.add_argument(
         "--power", default="1", metavar="P", help="the laser's power in ON, in the same unit (default 1)"
@@ -248,7 +259,7 @@ def _entropy_options(parser: argparse.ArgumentParser) -> None:
         "--power-tolerance",
         default="10",
         metavar="PERCENT",
-        help="how far the laser's noise may move in use (default 10)",
+        help="how far the source's noise may move in use (default 10)",
     )
     _capture_options(parser)
 
@@ -324,7 +335,11 @@ def parser() -> argparse.ArgumentParser:
     _simulation_options(sub, "32 for each lane")
     _routing_options(sub)
 
-    _entropy_options(command("entropy", "bound the min-entropy of a homodyne source", "[ON OFF]"))
+    _entropy_options(
+        command(
+            "entropy", "bound the min-entropy of a homodyne source, or test your own bound for any other", "[ON [OFF]]"
+        )
+    )
 
     sub = command("bitstream", "build a design for a board", "--board NAME -o DIR")
     sub.add_argument("--board", type=_board, choices=BOARDS, required=True, metavar="NAME", help=", ".join(BOARDS))

@@ -10,8 +10,8 @@ from qrex.cli.inputs import capture_options, design_flags, stored_options
 from qrex.cli.outputs import check_output_file
 from qrex.design import claims
 from qrex.design.options import Role, options_with, read_option
-from qrex.entropy.homodyne.assessment import Settings
 from qrex.entropy.homodyne.bound import Variances
+from qrex.entropy.measurement.settings import Settings
 from qrex.errors import QrexError
 from qrex.messages import warn
 
@@ -21,7 +21,7 @@ _SETTINGS = ("penalty", "adc_range", "failure", "gain_drift", "power_tolerance")
 def _assessment(args: Namespace) -> Assessment:
     # What an earlier measurement left in the design file is replaced without a word.
     stored = {name: value for name, value in stored_options(args).items() if name not in options_with(Role.MEASURED)}
-    options = source_options(claims.merged(stored, design_flags(args)))
+    options = source_options(claims.merged(stored, design_flags(args)), is_declared=args.source == "declared")
     given = {name: getattr(args, name) for name in _SETTINGS}
     if not args.captures:
         settings = Settings.of(sample_bits=options["sample_bits"], adc_bits=options.get("adc_bits"), **given)
@@ -41,15 +41,19 @@ def _assessment(args: Namespace) -> Assessment:
         def opened(name: str) -> Capture:
             return stack.enter_context(open_capture(name, reading))
 
-        on, off = map(opened, args.captures)
-        sweep, sine = {power: opened(name) for power, name in args.sweep}, args.sine and opened(args.sine)
-        if len(sweep) < len(args.sweep):
-            raise QrexError("--sweep names one power twice; give each power once")
-        return even_if_failed(lambda: assess(on, off, sweep=sweep, power=args.power, sine=sine, **given, **options))
+        on, off, *_ = *map(opened, args.captures), None
+        given |= {
+            "sweep": [(power, opened(name)) for power, name in args.sweep],
+            "sine": args.sine and opened(args.sine),
+        }
+        return even_if_failed(lambda: assess(on, off, source=args.source, power=args.power, **given, **options))
 
 
 def entropy(args: Namespace) -> Result:
-    if [bool(args.variances), args.simulated, bool(args.captures)].count(True) != 1 or len(args.captures) not in (0, 2):
+    ways = [bool(args.variances), args.simulated, bool(args.captures)].count(True)
+    if args.source == "declared" and (ways > 1 or len(args.captures) not in (1, 2)):
+        raise QrexError("--source declared takes one capture of the source, and may take a second with the source off")
+    if ways != 1 or len(args.captures) > 2:
         raise QrexError("give two captures (laser on, then off), or three --variances, or --simulated")
     if args.report and args.variances:
         raise QrexError("--report shows the spectra of captures, and --variances has none")

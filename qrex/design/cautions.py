@@ -37,7 +37,8 @@ def _blind_spots(design: Design) -> Iterator[str]:
     if not design.noise_power:
         yield (
             "--health sees a source that is stuck, but not a dead laser, whose electronic noise passes its tests. "
-            "Measure the source with `qrex entropy -o`, whose design file has a window for the noise"
+            "`qrex entropy -o` writes a design file with a window for the noise; with --source declared it keeps your "
+            "min-entropy"
         )
 
 

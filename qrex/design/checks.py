@@ -62,7 +62,7 @@ def _check_noise(design: Any) -> None:
         if design.noise_samples or design.hold_output or design.rail_limit:
             raise QrexError(
                 "--noise-samples, --rail-limit and --hold-output need a window for the noise power; "
-                "`qrex entropy -o` stores one"
+                "`qrex entropy CAPTURE --source declared --min-entropy H -o FILE` fits one to a capture of your source"
             )
         return
     if len(design.noise_power) != design.channels:

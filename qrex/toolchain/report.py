@@ -9,7 +9,7 @@ from qrex.design import design_file
 from qrex.design.design import Design
 from qrex.devices.area import RESOURCES
 from qrex.entropy.codes import centred_codes
-from qrex.entropy.homodyne.spectra import welch
+from qrex.entropy.measurement.spectra import welch
 from qrex.model.bits import Bits, to_samples
 from qrex.plan.paper import beside_the_paper
 from qrex.plots import code_bins, data_url

@@ -138,7 +138,7 @@ def test_a_header_s_sample_rate_is_still_known_in_the_array(qrex):
     [
         ("fine", "", CODES, {"penalty": 0}),
         ("warned", "ideal ADC", CODES, {}),
-        ("warned", "are ignored", CODES, {"penalty": 0, "min_entropy": 9}),
+        ("warned", "is ignored", CODES, {"penalty": 0, "min_entropy": 9}),
         ("failed", "repeats itself", np.tile(CODES[:9000], 4), {"penalty": 0}),
         ("refused", "converter", CODES, {"penalty": 0, "adc_bits": 13}),
         ("refused", "swapped", CODES // 40, {"penalty": 0}),

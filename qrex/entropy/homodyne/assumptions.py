@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from math import log10, sqrt
-from typing import NamedTuple
 
-from qrex.entropy.homodyne.assessment import IDEAL_ADC, Settings
+from qrex.entropy.homodyne.assessment import IDEAL_ADC
 from qrex.entropy.homodyne.bands import FLOOR_SHARE
-from qrex.entropy.homodyne.spectra import LOBE_BINS, LONGEST_SEGMENT
-from qrex.entropy.homodyne.study import Study
+from qrex.entropy.homodyne.study import HomodyneStudy
+from qrex.entropy.measurement.settings import Settings
+from qrex.entropy.measurement.spectra import LOBE_BINS, LONGEST_SEGMENT
+from qrex.entropy.measurement.study import Assumption
 
 #: Words of so many bits may have been processed, if the laser-off noise spans so many of their steps.
 _SUSPECT_WORDS = {15: 4, 13: 64}
@@ -16,17 +17,21 @@ _USUAL_CONVERTERS = (8, 10, 12)
 _MOST_QUIET_BITS = 10
 # A curve that bends down by this share of its shot noise shows a detector that saturates.
 _MOST_BENDING = 0.1
+# In standard deviations of the noise: light that moves the mean so far falls on a single photodiode.
+_MOST_SHIFT = 3
 
 
-class Assumption(NamedTuple):
-    name: str
-    measured: bool
-    text: str
-
-    def figures(self) -> dict[str, str]:
-        return {"name": self.name, "status": "measured" if self.measured else "assumed", "text": self.text}
-
-
+_MODEL = Assumption(
+    "source",
+    False,
+    "homodyne: a balanced detector of vacuum noise, with a continuous laser; for any other, use --source declared",
+)
+_DARK = Assumption(
+    "laser off", False, "the beam was blocked and the laser running, so that capture has all noise but the light's"
+)
+_NO_LINEAR_NOISE = Assumption(
+    "classical noise", False, "none of it grows in proportion to the power; no sweep could tell that from shot noise"
+)
 _SHOT_NOISE = Assumption("shot noise", False, "all noise that the laser adds is shot noise; --sweep measures that")
 _TRUST = Assumption(
     "trust", False, "the detector and the ADC are trusted; the adversary knows all other noise, and all later samples"
@@ -49,15 +54,18 @@ def _declared_widths(settings: Settings) -> Assumption:
 def of_variances(settings: Settings) -> list[Assumption]:
     shape = "the noise is stationary and Gaussian, with spectra of one shape with the laser on and off"
     return [
+        _MODEL,
         _declared_step(settings),
         _SHOT_NOISE,
+        _NO_LINEAR_NOISE,
+        _DARK,
         _declared_widths(settings),
         Assumption("spectrum", False, shape),
         _TRUST,
     ]
 
 
-def _converter_step(study: Study) -> Assumption:
+def _converter_step(study: HomodyneStudy) -> Assumption:
     grid = max(study.grids, key=lambda grid: grid.bin_width)
     declared = _declared_step(study.settings)
     if grid.hidden_step:
@@ -71,17 +79,15 @@ def _converter_step(study: Study) -> Assumption:
     return declared
 
 
-def _shot_noise(study: Study) -> Assumption:
+def _shot_noise(study: HomodyneStudy) -> Assumption:
     if not (fits := study.estimate.power_fits):
         return _SHOT_NOISE
-    share = min(
-        1 - fit.classical_share(deviations=0, drift=0) / max(1e-9, 1 - fit.noise[1] / fit.noise[0]) for fit in fits
-    )
+    share = min(fit.shot / max(1e-9 * fit.noise[0], fit.noise[0] - fit.noise[1]) for fit in fits)
     text = f"{max(0, share):.0%} of the laser's noise grows in proportion to its power, and only that earns credit"
     return _SHOT_NOISE._replace(measured=True, text=text)
 
 
-def _code_widths(study: Study) -> Assumption:
+def _code_widths(study: HomodyneStudy) -> Assumption:
     if not study.widths:
         return _declared_widths(study.settings)
     found = max(study.widths, key=lambda found: found.widest)
@@ -89,10 +95,11 @@ def _code_widths(study: Study) -> Assumption:
         f"the widest code that the source uses measures {found.widths.max():.3g} codes, and counts as "
         f"{found.widest:.3g} to allow for chance, which a longer capture of the sine makes less"
     )
+    text += f"; each of {found.converters} interleaved converters was measured by itself" * (found.converters > 1)
     return Assumption("code widths", True, text)
 
 
-def _spectrum(study: Study) -> Iterator[Assumption]:
+def _spectrum(study: HomodyneStudy) -> Iterator[Assumption]:
     estimate = study.estimate
     floor = f"the words' rounding noise, or {-10 * log10(FLOOR_SHARE):.0f} dB below the laser-on noise if that is less"
     if unclear := estimate.unclear.mean():
@@ -113,36 +120,41 @@ def _spectrum(study: Study) -> Iterator[Assumption]:
     yield Assumption("notches", False, text)
 
 
-def of_study(study: Study) -> list[Assumption]:
-    settings, stretch = study.settings, f"{study.estimate.noise_samples:,} samples"
-    windows = ", ".join(f"{float(low):g} to {float(high):g}" for low, high in study.windows)
-    rails = "; ".join(f"{rail.samples} at or beyond {rail.low} and {rail.high}" for rail in study.rails)
+def _gain(study: HomodyneStudy) -> Assumption:
+    estimate = study.estimate
+    text = f"it differed by at most {100 * estimate.drift:.3g}% between"
+    if estimate.measured_drift is None:
+        hint = "; a sweep that repeats a power measures that, and costs less" * bool(study.recordings.sweep)
+        return Assumption("gain", False, f"{text} the captures{hint}")
+    within = f"within the sweep it moved no more than between the repeats of a power, {estimate.measured_drift:.2%}"
+    return Assumption("gain", True, f"{within}; it is assumed that {text} laser on and off")
+
+
+def of_study(study: HomodyneStudy) -> list[Assumption]:
     return [
+        _MODEL,
         _converter_step(study),
         _shot_noise(study),
+        _NO_LINEAR_NOISE,
+        _DARK,
         _code_widths(study),
         Assumption("noise", True, "it is stationary and Gaussian, as far as the checks can tell"),
         *_spectrum(study),
-        Assumption("gain", False, f"it differed by at most {100 * settings.gain_drift:g}% between the captures"),
-        Assumption(
-            "laser in use",
-            False,
-            f"any change in the noise power is the laser's; the monitor holds it to {windows} codes^2 over {stretch}",
-        ),
-        Assumption("range in use", True, f"the signal stays off the rails; of {stretch}, {rails} trip the rail test"),
-        Assumption("margin", False, f"it is large enough, but for a probability of {settings.failure:g}"),
+        _gain(study),
+        *study.assumptions_in_use("laser in use", "any change in the noise power is the laser's"),
+        Assumption("margin", False, f"it is large enough, but for a probability of {study.settings.failure:g}"),
         _TRUST,
     ]
 
 
-def _may_be_processed(study: Study, channel: int) -> bool:
+def _may_be_processed(study: HomodyneStudy, channel: int) -> bool:
     estimate, bits = study.estimate, study.settings.sample_bits
     steps = sqrt(estimate.bands.conditional(estimate.bands.off)[channel]) / study.grids[channel].bin_width
     too_quiet = estimate.hidden_noise[channel] and 2**bits / study.grids[channel].bin_width > 2**_MOST_QUIET_BITS
     return any(bits >= least and (steps >= spread or too_quiet) for least, spread in _SUSPECT_WORDS.items())
 
 
-def _channel_warnings(study: Study, channel: int) -> Iterator[str]:
+def _channel_warnings(study: HomodyneStudy, channel: int) -> Iterator[str]:
     label, grid, bits = study.on.label_of(channel), study.grids[channel], study.settings.sample_bits
     if (clipped := study.clipped(study.on, channel)) > 1e-5:
         yield f"{label} is clipping: {clipped:.3%} of its samples are at full scale, which hides variance"
@@ -166,10 +178,21 @@ def _channel_warnings(study: Study, channel: int) -> Iterator[str]:
     if fits := study.estimate.power_fits:
         _, shot, classical = fits[channel].terms
         if classical < -_MOST_BENDING * shot:
-            yield f"the noise of {label} grows less than the power; a detector that saturates can hide intensity noise"
+            yield (
+                f"the noise of {label} grows less than the power. Either the laser was not running for "
+                f"{study.off.label}, or the detector saturates, which can hide intensity noise"
+            )
+    lit, dark = study.on.codes[:, channel], study.off.codes[:, channel]
+    if abs(lit.mean() - dark.mean()) > _MOST_SHIFT * lit.std():
+        yield (
+            f"the mean of {label} moves with the light, as a balanced detector's does not. This bound is too high for "
+            "a photodiode or a camera under an LED; give such a source's own with --source declared"
+        )
 
 
-def warnings_of(study: Study) -> list[str]:
+def warnings_of(study: HomodyneStudy) -> list[str]:
+    if study.is_another_kind:
+        return []
     settings, channels = study.settings, study.estimate.channels
     found = [warning for channel in channels for warning in _channel_warnings(study, channel)]
     if not (study.failures or settings.adc_bits) and any(_may_be_processed(study, channel) for channel in channels):

@@ -8,7 +8,7 @@ With several channels the spectra are matrices. Each channel is then credited on
 channel foretells, and the share is that of the worst combination of channels.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import exp, log, sqrt
@@ -17,8 +17,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from qrex.entropy.homodyne.pickup import bridged, pickup_bins, pickup_power
-from qrex.entropy.homodyne.spectra import LOBE_BINS, LONGEST_SEGMENT, Spectrum
 from qrex.entropy.homodyne.sweep import PowerFit
+from qrex.entropy.measurement.spectra import LOBE_BINS, LONGEST_SEGMENT, Spectrum
 
 #: The share of the spectrum in which the laser's noise may be unmeasured. More is a wide band, and is refused.
 MOST_UNMEASURED = 0.06
@@ -41,9 +41,12 @@ class Band:
     fits: tuple[PowerFit, ...]
     leverage: float
 
-    def shot_share(self, *, deviations: float, drift: float, swept: bool = True) -> float:
-        """The least of S_on that is shot noise. `drift` is the share by which the gain may have moved."""
-        classical = (fit.classical_share(deviations=deviations, drift=drift) for fit in self.fits if swept)
+    def shot_share(self, *, deviations: float, drift: float, sweep_drift: float = 0, swept: bool = True) -> float:
+        """The least of S_on that is shot noise.
+
+        The gain may have moved by the share `drift` between laser on and off, and by `sweep_drift` within a sweep.
+        """
+        classical = (fit.classical_share(deviations=deviations, drift=sweep_drift) for fit in self.fits if swept)
         electronic = self.ratio * exp(deviations * self.error) * (1 + drift) ** 2
         return 1 - electronic - self.leverage * max(classical, default=0)
 
@@ -71,7 +74,9 @@ class Bands:
     `sweep` has the spectra at other powers, as shares of the power in `on`.
     """
 
-    def __init__(self, on: Spectrum, off: Spectrum, sweep: Mapping[float, Spectrum], hidden_noise: np.ndarray) -> None:
+    def __init__(
+        self, on: Spectrum, off: Spectrum, sweep: Sequence[tuple[float, Spectrum]], hidden_noise: np.ndarray
+    ) -> None:
         # Exact copies would make a matrix singular.
         least = np.eye(len(hidden_noise)) * (1e-13 * on.powers.max(axis=1)[:, None, None] + 1e-30)
         self.on = replace(on, density=on.density + least)
@@ -93,7 +98,7 @@ class Bands:
     def _bands(self) -> list[Band]:
         bins = self.usable[:-1].reshape(-1, _BINS_A_CELL).sum(axis=1)
         seen, on = bins > 0, self._in_cells(self.on)
-        others = [self.off, *self._sweep.values()]
+        others = [self.off, *(spectrum for _, spectrum in self._sweep)]
 
         def logarithms(ratios: np.ndarray, other: Spectrum) -> np.ndarray:
             # The logarithm of a shorter capture's power is biased lower.
@@ -110,7 +115,10 @@ class Bands:
         # With a sweep: for each other capture and each channel, its share of the laser-on noise.
         shares = [logarithms(powers(self._in_cells(other)) / powers(on), other) for other in others if self._sweep]
         scores = [rows / np.hypot(self._error(self.on), self._error(other)) for rows, other in zip(shares, others)]  # noqa: B905
-        levels, errors = np.array([1, 0, *self._sweep]), np.array([self._error(own) for own in (self.on, *others)])
+        levels, errors = (
+            np.array([1, 0, *(power for power, _ in self._sweep)]),
+            np.array([self._error(own) for own in (self.on, *others)]),
+        )
         bands = []
         for cells in _halved(np.vstack([dark / dark_error, *scores]), bins, slice(0, len(bins))):
             weights, root = bins[cells] / bins[cells].sum(), sqrt(bins[cells].sum())
@@ -151,11 +159,13 @@ class Bands:
         """For each channel: the variance of the pickup that both captures show."""
         return np.minimum(pickup_power(self.on, self.pickup), pickup_power(self.off, self.pickup))
 
-    def shot_shares(self, *, deviations: float, drift: float, swept: bool = True) -> np.ndarray:
+    def shot_shares(self, *, deviations: float, drift: float, sweep_drift: float = 0, swept: bool = True) -> np.ndarray:
         """For each usable bin."""
         shares = np.ones(len(self.usable))
         for band in self.bands:
-            shares[band.bins] = band.shot_share(deviations=deviations, drift=drift, swept=swept)
+            shares[band.bins] = band.shot_share(
+                deviations=deviations, drift=drift, sweep_drift=sweep_drift, swept=swept
+            )
         return shares
 
     def unclear(self, shares: np.ndarray) -> np.ndarray:

@@ -6,14 +6,14 @@ from math import pi, sqrt
 import numpy as np
 from scipy import ndimage
 
-from qrex.entropy.homodyne.spectra import segment_for, welch
+from qrex.entropy.measurement.spectra import segment_for, welch
 
 _DEVIATIONS = 8
 _MOST_COUNTED_CODES = 1 << 20
 # Smoothing and chance explain this much.
 _EVEN_ENOUGH = 1.1
-# Every count of converters up to 64 divides one of these, and so do the larger ones that oscilloscopes have.
-_PERIODS = (*range(33, 65), 80, 96, 128, 160, 256, 320)
+#: Every count of converters up to 64 divides one of these, and so do the larger ones that oscilloscopes have.
+PERIODS = (*range(33, 65), 80, 96, 128, 160, 256, 320)
 _SEARCHED_SAMPLES = 1 << 17
 _MOST_FILTERED_SAMPLES = 1 << 21
 # In cycles a sample: above hum, and low enough for an instrument's filter to have its nominal gain.
@@ -70,7 +70,7 @@ def _crowding(codes: np.ndarray, period: int) -> float:
 
 
 def _converters(codes: np.ndarray) -> int:
-    crowding = {period: _crowding(codes, period) for period in _PERIODS}
+    crowding = {period: _crowding(codes, period) for period in PERIODS}
     best = max(crowding, key=crowding.__getitem__)
     divisors = (count for count in range(1, best + 1) if best % count == 0)
     return next(count for count in divisors if count == best or _crowding(codes, count) >= 0.95 * crowding[best])

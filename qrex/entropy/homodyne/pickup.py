@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from qrex.entropy.homodyne.spectra import LOBE_BINS, Spectrum
+from qrex.entropy.measurement.spectra import LOBE_BINS, Spectrum
 
 # Pickup stands this many times above the laser-off spectrum around it.
 _HEIGHT = 2

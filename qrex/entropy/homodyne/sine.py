@@ -5,14 +5,15 @@ the level at which that code ends.
 """
 
 from dataclasses import dataclass
-from math import sqrt
+from math import lcm, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, signal, special
 
+from qrex.entropy.homodyne.converters import converters_in
 from qrex.entropy.homodyne.grid import Grid
-from qrex.entropy.homodyne.recordings import Range
+from qrex.entropy.measurement.recordings import Range
 from qrex.errors import QrexError
 
 # A sine is fitted to each block by itself, so that a generator's slow wander in phase does no harm.
@@ -33,6 +34,8 @@ class CodeWidths:
     widths: np.ndarray
     #: No such code is wider than this, but for the chance that was allowed.
     widest: float
+    #: The interleaved converters that were measured one by one. The figures above are the worst one's.
+    converters: int = 1
 
 
 class _Fit(NamedTuple):
@@ -136,13 +139,17 @@ def code_widths(sine: np.ndarray, on: np.ndarray, label: str, grid: Grid, span: 
             "capture, and choose a frequency that is no simple fraction of the sample rate"
         )
     inner = (max(low, fit.offset - 0.98 * fit.amplitude), min(high, fit.offset + 0.98 * fit.amplitude))
-    if (uneven := _uneven_phases(fit, *inner, step)) > _MOST_UNEVEN_PHASES:
+    analog = fit.values + np.random.default_rng(0).normal(0, sqrt(max(0.0, fit.noise**2 - step**2 / 12)), len(sine))
+    ideal = np.clip(np.rint(analog / grid.step) * grid.step, sine.min(), sine.max())
+    count = lcm(grid.converters, converters_in(on, sine, ideal, grid.step))
+    uneven = max(_uneven_phases(fit._replace(values=fit.values[first::count]), *inner, step) for first in range(count))
+    if uneven > _MOST_UNEVEN_PHASES:
         raise QrexError(
             f"{label} meets too few phases of its sine; take a longer capture, at a frequency that is no simple "
             "fraction of the sample rate"
         )
     # Only the count of the one code that is truly the widest must not fall short, so the chance is not shared out.
-    deviations, count = -float(special.ndtri(failure / 2)), grid.converters
+    deviations = -float(special.ndtri(failure / 2))
     found = [_of_one_converter(sine[first::count], fit, (low, high), deviations) for first in range(count)]
     worst = max(found, key=lambda own: own.widest)
-    return CodeWidths(worst.codes, worst.widths, worst.widest * (1 + 2 * uneven))
+    return CodeWidths(worst.codes, worst.widths, worst.widest * (1 + 2 * uneven), count)

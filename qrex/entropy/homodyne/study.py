@@ -1,25 +1,25 @@
 """All that the captures show: the checks, the bound, and the decimation that would yield the most."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
 from math import log10
 
 import numpy as np
 
-from qrex.entropy.guard import Guard
-from qrex.entropy.homodyne.assessment import Settings
 from qrex.entropy.homodyne.bands import MOST_UNMEASURED
-from qrex.entropy.homodyne.checks import Check, gaussianity, novelty, off_steadiness, separate_records, steadiness
 from qrex.entropy.homodyne.estimate import Estimate, Statistics
+from qrex.entropy.homodyne.gaussianity import OTHER_KIND, gaussianity, is_another_kind
 from qrex.entropy.homodyne.grid import Grid, behind_processing, grid_of
-from qrex.entropy.homodyne.linear import innovations
-from qrex.entropy.homodyne.rails import rail_limits
-from qrex.entropy.homodyne.recordings import LEAST_RECORD, LEAST_SAMPLES, Recording, Recordings
+from qrex.entropy.homodyne.periodicity import periodicity
 from qrex.entropy.homodyne.sine import code_widths
-from qrex.entropy.homodyne.window import rounded_inwards
-from qrex.errors import CheckFailed, QrexError
-from qrex.model.bits import pack_samples
-from qrex.model.noise import NoiseMonitor, NoiseRule, RailLimit, Window
+from qrex.entropy.measurement.checks import Check, novelty, off_steadiness, separate_records, steadiness
+from qrex.entropy.measurement.linear import innovations
+from qrex.entropy.measurement.recordings import LEAST_RECORD, LEAST_SAMPLES, Recording, Recordings
+from qrex.entropy.measurement.settings import Settings
+from qrex.entropy.measurement.spectra import Spectrum
+from qrex.entropy.measurement.study import Study
+from qrex.errors import QrexError
 
 _FACTORS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64)
 # A larger factor must yield this much more to be recommended.
@@ -28,14 +28,19 @@ _WORTH_IT = 1.05
 _LEAST_UNSHARED = 0.05
 # Clipping so many samples hides enough variance to bend a sweep's curve.
 _MOST_CLIPPED_IN_SWEEP = 1e-3
+_OR_DECLARED = "for another kind of source than a homodyne detector, use --source declared"
 
 
-class Study:
+class HomodyneStudy(Study):
+    """The bound of a homodyne detector and the checks of its model. `summary.py` adds the words and plots."""
+
+    source = "homodyne"
+
     def __init__(self, recordings: Recordings, decimation: int, settings: Settings) -> None:
-        self.recordings, self.decimation, self.settings = recordings, decimation, settings
-        self.on, self.off = recordings.on, recordings.off
-        self._all = [self.on, self.off, *recordings.sweep.values()]
-        self._refuse_mistakes()
+        super().__init__(recordings, decimation, settings)
+        self._all = recordings.of_noise
+        self.off = self._all[1]
+        self._refuse_mix_ups()
         self._seen_grids = [grid_of(codes) for codes in self.on.codes.T]
         self.grids = self._grids_for(settings.adc_bits or settings.sample_bits)
         #: For each channel, if there is a sine.
@@ -45,6 +50,9 @@ class Study:
             if (sine := recordings.sine)
         ]
         self.estimate = self._at(decimation)
+        self.claim, self.limits = self.estimate.bound.claim, self.estimate.limits
+        #: Whether the noise is so far from Gaussian that the source is no homodyne detector.
+        self.is_another_kind = False
         model_checks = [check for channel in self.estimate.channels for check in self._model_checks(channel)]
         if len(self.grids) > 1:
             model_checks.append(self._independence())
@@ -52,31 +60,12 @@ class Study:
         self.by_decimation: dict[int, float] = {}
         if all(check.passed for check in model_checks):
             self.by_decimation = self._try_factors()
-        self.checks = [*model_checks, self._clearance()]
+        self.checks = model_checks + [self._clearance()] * (not self.is_another_kind)
         if not self.failures and self.estimate.bound.claim:
-            self.checks.append(self._rehearsal())
+            self.checks.append(self.rehearsal("look for interference or a fault in the digitizer, and capture again"))
 
-    @property
-    def failures(self) -> list[str]:
-        return [str(check) for check in self.checks if not check.passed]
-
-    @property
-    def windows(self) -> tuple[Window, ...]:
-        return tuple(rounded_inwards(*window) for window in self.estimate.windows)
-
-    @cached_property
-    def rails(self) -> tuple[RailLimit, ...]:
-        estimate = self.estimate
-        gains = [high / level.on for (_, high), level in zip(estimate.windows, estimate.measured.levels, strict=True)]
-        limits = rail_limits(
-            estimate.on,
-            self.recordings.ranges,
-            gains,
-            sample_bits=self.settings.sample_bits,
-            claim=estimate.bound.min_entropy,
-            stretch=estimate.noise_samples,
-        )
-        return tuple(limits)
+    def spectra(self) -> Sequence[Spectrum]:
+        return self.estimate.bands.on, self.estimate.bands.off
 
     @property
     def recommended(self) -> int | None:
@@ -95,22 +84,22 @@ class Study:
         codes, half = found.codes[:, channel], 2.0 ** (self.settings.sample_bits - 1)
         return float(np.mean((codes <= -half) | (codes >= half - self.grids[channel].step)))
 
-    def _refuse_mistakes(self) -> None:
-        for found in self._all:
-            used = found.codes[:: self.decimation]
-            if len(used) < LEAST_SAMPLES:
+    def _refuse_mix_ups(self) -> None:
+        dark = self.off.codes[:: self.decimation]
+        # A quiet converter gives one code in the dark. One that is stuck at a rail shows nothing.
+        for channel in np.flatnonzero(
+            (np.ptp(dark, axis=0) == 0) & (abs(dark[0]) >= self.settings.full_scale)
+        ).tolist():
+            raise QrexError(
+                f"{self.off.label_of(channel)} holds no noise: its samples are constant, and at a rail; {_OR_DECLARED}"
+            )
+        for (level, found), (other_level, other) in combinations(
+            [(self.recordings.power, self.on), *self.recordings.sweep], 2
+        ):
+            if level == other_level and np.array_equal(found.codes[:LEAST_SAMPLES], other.codes[:LEAST_SAMPLES]):
                 raise QrexError(
-                    f"{found.label} has {len(used)} samples once decimated; a spectrum needs {LEAST_SAMPLES}"
+                    f"{other.label} has the same samples as {found.label}; to repeat a power, capture it again"
                 )
-            if (record := found.kept(self.decimation).record) < LEAST_RECORD:
-                raise QrexError(
-                    f"{found.label} is in records of {record} samples{' once decimated' * (self.decimation > 1)}, and "
-                    f"a spectrum needs {LEAST_RECORD} in a row; take longer records"
-                )
-            for channel in np.flatnonzero(np.ptp(used, axis=0) == 0).tolist():
-                # A quiet converter gives one code in the dark. One that is stuck at a rail shows nothing.
-                if found is not self.off or abs(used[0, channel]) >= self.settings.full_scale:
-                    raise QrexError(f"{found.label_of(channel)} holds no noise: its samples are constant")
         on, off = self.on.codes.var(axis=0), self.off.codes.var(axis=0)
         if np.all(on * (1 + self.settings.gain_drift) ** 2 < off):
             raise QrexError(
@@ -145,10 +134,20 @@ class Study:
         estimate, settings, label = self.estimate, self.settings, self.on.label_of(channel)
         on, off, forwards = estimate.on[:, channel], estimate.off[:, channel], estimate.measured.residuals[channel]
         grid, laser_power = self.grids[channel], max(0.0, on.var() - off.var())
-        yield novelty(on, forwards, label, bin_width=grid.bin_width)
-        yield steadiness(forwards, label, tolerance=settings.power_tolerance * laser_power / on.var())
-        backwards = innovations(on[::-1], len(on) - estimate.measured.joins[::-1])
-        yield gaussianity((forwards, backwards), label, grid=grid, clipped=self.clipped(self.on, channel))
+        backwards, clipped = (
+            innovations(on[::-1], len(on) - estimate.measured.joins[::-1]),
+            self.clipped(self.on, channel),
+        )
+        repeats = novelty(on, forwards, label, bin_width=grid.bin_width)
+        steady = steadiness(forwards, label, tolerance=settings.power_tolerance * laser_power / on.var())
+        period = periodicity(forwards, self.on.kept(self.decimation).record, label)
+        bell = gaussianity((forwards, backwards), label, grid=grid, clipped=clipped)
+        if not bell.passed and period.passed and is_another_kind(on, grid=grid, clipped=clipped):
+            # The other checks expect Gaussian noise too, and would blame the equipment.
+            self.is_another_kind = True
+            yield replace(bell, remedy=OTHER_KIND)
+            return
+        yield from (repeats, period, steady, bell)
         allowance = 2 * settings.gain_drift * off.var() + settings.power_tolerance * laser_power / 2
         yield off_steadiness(off, self.off.label_of(channel), allowance=allowance)
         if len(self.on.joins) > 1:
@@ -163,9 +162,9 @@ class Study:
                 finding = f"{found.label_of(channel)} is clipping: {clipped:.2%} of its samples are at full scale"
                 return Check("power law", False, finding, "lower the gain for all captures, or leave that power out")
         fit, slack = estimate.power_fits[channel], estimate.hidden_noise[channel]
-        misfit = fit.misfit(deviations=estimate.deviations, drift=self.settings.gain_drift, slack=slack)
+        curve, misfit = fit.misfit(deviations=estimate.deviations, drift=estimate.drift, slack=slack)
         at = int(misfit.argmax())
-        passed, share = bool(misfit[at] <= 1), fit.noise[at] / fit.at(fit.powers[at]) - 1
+        passed, share = bool(misfit[at] <= 1), fit.noise[at] / curve[at] - 1
         return Check(
             "power law",
             passed,
@@ -194,7 +193,7 @@ class Study:
             where = f"in all but {unclear:.1%} of the spectrum" if unclear else "in every band"
             return Check("clearance", True, f"the laser raises the noise {where}, by {least:.1f} dB or more", "")
         remedy = "raise the laser's power, keep the gain the same for all captures, or take longer ones"
-        unswept = bands.shot_shares(deviations=estimate.deviations, drift=self.settings.gain_drift, swept=False)
+        unswept = bands.shot_shares(deviations=estimate.deviations, drift=estimate.drift, swept=False)
         if unclear <= MOST_UNMEASURED:
             short = "records" if len(self.on.joins) else "captures"
             finding = f"the {short} are too short to show that the laser's noise has no wide gap in its spectrum"
@@ -202,10 +201,10 @@ class Study:
             finding = f"the sweep shows no noise that grows in proportion to the power in {unclear:.0%} of the spectrum"
             remedy = (
                 "balance the detector to cancel the laser's intensity noise, add captures at lower powers, "
-                "or lower --gain-drift if the gain is steadier than that"
+                f"or repeat a power to show that the gain is steady; {_OR_DECLARED}"
             )
         elif unclear == 1:
-            drift = f"{self.settings.gain_drift:.0%} of gain drift"
+            drift = f"{estimate.drift:.0%} of gain drift"
             finding = f"no quantum noise shows: chance and {drift} explain all that the laser adds"
         else:
             finding = (
@@ -217,33 +216,3 @@ class Study:
                 bits = self.by_decimation[self.recommended]
                 remedy = f"run again with --decimate {self.recommended}, which gives {bits:.2f} bits a sample"
         return Check("clearance", False, finding, remedy)
-
-    def _rehearsal(self) -> Check:
-        """The capture must pass what `extract` will hold all later data to."""
-        estimate, bits, channels = self.estimate, self.settings.sample_bits, len(self.grids)
-        middles = [span.middle for span in self.recordings.ranges]
-        samples = ((estimate.on.astype(np.int64) + middles).ravel() % 2**bits).astype(np.uint64)
-        monitor = NoiseMonitor(
-            NoiseRule(
-                windows=self.windows,
-                rails=self.rails,
-                least_samples=estimate.noise_samples,
-                sample_bits=bits,
-                word_samples=channels,
-                watched=channels,
-            )
-        )
-        monitor.feed(samples)
-        finding = monitor.alarm and f"{self.on.label} is not stationary: {monitor.alarm}"
-        guard = Guard(sample_bits=bits, channels=channels, min_entropy=float(estimate.bound.claim))
-        try:
-            guard.check(pack_samples(samples, bits)[: len(samples) * bits // 8])
-            guard.finish()
-        except CheckFailed as error:
-            finding = str(error)
-        return Check(
-            "guard and monitor",
-            not finding,
-            finding or f"{self.on.label} passes the guard at this min-entropy, and stays within its own limits",
-            "look for interference or a fault in the digitizer, and capture again",
-        )

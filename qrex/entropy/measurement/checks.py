@@ -1,21 +1,17 @@
-"""Checks that captures fit the model behind the bound: steady Gaussian noise that never repeats."""
+"""Checks on a capture that any model may use: that it is steady, never repeats, and has records that are separate."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, erf, log, log2, sqrt
+from math import ceil, erf, log2, sqrt
 
 import numpy as np
 from scipy import special
 
-from qrex.entropy.homodyne.grid import Grid
-from qrex.entropy.homodyne.linear import correlation_factor, power_range
+from qrex.entropy.measurement.linear import correlation_factor, power_range
 from qrex.model.repeats import find_repeat
 
 #: The chance that one test fails a capture which fits the model.
-_CHANCE = 1e-14
-_DEVIATIONS = -float(special.ndtri(_CHANCE))
-# No real noise is exactly Gaussian. Departures of this size change the bound by far less than its slack.
-_KURTOSIS_ALLOWED, _DISTANCE_ALLOWED = 0.1, 0.01
+CHANCE = 1e-14
+DEVIATIONS = -float(special.ndtri(CHANCE))
 _SHORTEST_STRETCH = 128
 _OFF_STRETCHES = 8
 _REPEAT_BITS = 100
@@ -42,7 +38,7 @@ def steadiness(residuals: np.ndarray, label: str, *, tolerance: float) -> Check:
     mean, length, worst = np.mean(residuals**2), _SHORTEST_STRETCH, (0.0, "")
     while 2 * length <= len(residuals):
         shares = stretch_powers(residuals, length) / mean
-        low, high = power_range(length, _CHANCE)
+        low, high = power_range(length, CHANCE)
         strays = np.maximum((1 - shares) / (1 - low * (1 - tolerance)), (shares - 1) / (high * (1 + tolerance) - 1))
         at = int(strays.argmax())
         worst = max(
@@ -70,44 +66,14 @@ def off_steadiness(codes: np.ndarray, label: str, *, allowance: float) -> Check:
         )
         / 4
     )
-    passed = bool(powers.max() - powers.mean() <= allowance + _DEVIATIONS * scatter)
+    passed = bool(powers.max() - powers.mean() <= allowance + DEVIATIONS * scatter)
     return Check(
         "steady electronics",
         passed,
         f"the variance of {label} {'stays' if passed else 'is not stationary: it moves'} between "
         f"{powers.min():.4g} and "
         f"{powers.max():.4g} codes^2",
-        "block the laser for the whole capture, change nothing else, and capture again",
-    )
-
-
-def gaussianity(directions: Sequence[np.ndarray], label: str, *, grid: Grid, clipped: float) -> Check:
-    """`directions` are the innovations with time running forwards and backwards."""
-    dither, bin_width, kurtosis, distance = np.random.default_rng(0), grid.bin_width, 0.0, 0.0
-    for residuals in directions:
-        spread = residuals + dither.uniform(-bin_width / 2, bin_width / 2, len(residuals))
-        spread /= spread.std()
-        kurtosis = max(kurtosis, float(np.mean(np.square(spread**2))) - 3, key=abs)
-        counts, edges = np.histogram(spread, 1000, (-5, 5))
-        distance = max(
-            distance, np.abs((np.sum(spread < -5) + counts.cumsum()) / len(spread) - special.ndtr(edges[1:])).max()
-        )
-    count, coarseness = len(directions[0]), min(1.0, bin_width**2 / directions[0].var())
-    passed = bool(
-        abs(kurtosis) <= _KURTOSIS_ALLOWED + 0.05 * coarseness + _DEVIATIONS * sqrt(24 / count)
-        and distance <= _DISTANCE_ALLOWED + 0.03 * coarseness + sqrt(-log(_CHANCE) / (2 * count))
-    )
-    remedy = "remove spikes or interference, and check --format and --align"
-    if clipped > 1e-4:
-        remedy = "it is clipping, so lower the gain"
-    elif grid.unevenness > 1:
-        remedy = "its codes are uneven, so look at the ADC's non-linearity, and for spikes or interference"
-    return Check(
-        "Gaussian innovations",
-        passed,
-        f"the noise of {label} is {'' if passed else 'not '}Gaussian: its innovations have an excess kurtosis of "
-        f"{kurtosis:.3g}, and lie {distance:.3g} from the normal distribution",
-        remedy,
+        "block the beam for the whole capture, keep the laser running, change nothing else, and capture again",
     )
 
 
@@ -136,7 +102,7 @@ def separate_records(codes: np.ndarray, joins: np.ndarray, label: str) -> Check:
     rows = rows - rows.mean(axis=0)
     rows -= rows.mean(axis=1, keepdims=True)
     likeness = float(np.sum(rows[1:] * rows[:-1]) / max(1e-30, np.sum(rows**2))) + (len(rows) - 1) / len(rows) ** 2
-    passed = len(rows) < 3 or abs(likeness) <= 0.02 + _DEVIATIONS * sqrt(correlation_factor(codes) / rows.size)
+    passed = len(rows) < 3 or abs(likeness) <= 0.02 + DEVIATIONS * sqrt(correlation_factor(codes) / rows.size)
     return Check(
         "separate records",
         passed,

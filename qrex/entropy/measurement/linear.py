@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, signal, special
 
-from qrex.entropy.homodyne.spectra import NO_JOINS
+from qrex.entropy.measurement.spectra import NO_JOINS
 
 ORDER = 64
 _MOST_FITTED = 1 << 20

@@ -1,18 +1,20 @@
 """The captures of one measurement, as codes about mid-scale, and where the ADC's rails lie among those."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from qrex.entropy.codes import roughness
-from qrex.entropy.homodyne.spectra import NO_JOINS
+from qrex.entropy.measurement.spectra import NO_JOINS
 from qrex.errors import QrexError
 
 LEAST_SAMPLES = 4096
 #: A shorter record shows its spectrum too coarsely to rule out a wide gap.
 LEAST_RECORD = 256
+# Noise that is torn in two is at least so many times rougher.
+_TORN = 3
 
 
 class Recording(NamedTuple):
@@ -60,11 +62,17 @@ def _about(middle: int, codes: np.ndarray, sample_bits: int) -> np.ndarray:
     return ((codes - middle + half) % (2 * half) - half).astype(float)
 
 
-def _range_of(on: np.ndarray, off: np.ndarray, sample_bits: int, full_scale: float) -> Range:
-    """The wrong one of two's complement and offset binary tears the noise in two, if that crosses mid-scale."""
+def _range_of(on: np.ndarray, off: np.ndarray, sample_bits: int, full_scale: float, *, is_bell: bool) -> Range:
+    """The wrong one of two's complement and offset binary tears the noise in two, if that crosses mid-scale.
+
+    Noise that is no bell may pile up at both rails, and then seems a little smoother in the wrong reading.
+    """
     half = 2 ** (sample_bits - 1)
     tears = {middle: sum(roughness(_about(middle, x, sample_bits)) for x in (on, off)) for middle in (0, half)}
-    if tears[0] != tears[half] or min(on.min(), off.min()) < 0:
+    is_signed = min(on.min(), off.min()) < 0
+    if not is_bell and (is_signed or max(on.max(), off.max()) >= half):
+        return Range(0 if is_signed or _TORN * tears[0] < tears[half] else half, -full_scale, full_scale)
+    if tears[0] != tears[half] or is_signed:
         return Range(min(tears, key=tears.__getitem__), -full_scale, full_scale)
     # Either could be meant, so the rails of both count.
     means = {middle: float(_about(middle, on, sample_bits).mean()) for middle in tears}
@@ -78,30 +86,38 @@ def _range_of(on: np.ndarray, off: np.ndarray, sample_bits: int, full_scale: flo
 @dataclass(frozen=True, kw_only=True)
 class Recordings:
     on: Recording
-    off: Recording
+    off: Recording | None
     ranges: Sequence[Range]
     #: The laser's power in `on`, and captures at other powers in the same unit.
     power: float = 1
-    sweep: Mapping[float, Recording] = field(default_factory=dict)
+    sweep: Sequence[tuple[float, Recording]] = ()
     sine: Recording | None = None
+
+    @property
+    def of_noise(self) -> list[Recording]:
+        """All but the sine, in the order on, off, sweep."""
+        return [self.on, *filter(None, [self.off]), *(found for _, found in self.sweep)]
 
     @classmethod
     def of(
         cls,
         on: Recording,
-        off: Recording,
+        off: Recording | None,
         *,
         sample_bits: int,
         full_scale: float,
         centred: bool,
         power: float = 1,
-        sweep: Mapping[float, Recording] | None = None,
+        is_bell: bool = True,
+        sweep: Sequence[tuple[float, Recording]] = (),
         sine: Recording | None = None,
     ) -> "Recordings":
         """From codes as a file has them. Unless they are `centred` already, they may be signed or offset binary."""
         ranges = [
-            Range(0, -full_scale, full_scale) if centred else _range_of(lit, dark, sample_bits, full_scale)
-            for lit, dark in zip(on.codes.T, off.codes.T, strict=True)
+            Range(0, -full_scale, full_scale)
+            if centred
+            else _range_of(lit, dark, sample_bits, full_scale, is_bell=is_bell)
+            for lit, dark in zip(on.codes.T, (off or on).codes.T, strict=True)
         ]
 
         def shifted(found: Recording) -> Recording:
@@ -111,9 +127,9 @@ class Recordings:
 
         return cls(
             on=shifted(on),
-            off=shifted(off),
+            off=off and shifted(off),
             ranges=ranges,
             power=power,
-            sweep={level: shifted(found) for level, found in sorted((sweep or {}).items())},
+            sweep=[(level, shifted(found)) for level, found in sorted(sweep, key=lambda pair: pair[0])],
             sine=sine and shifted(sine),
         )

@@ -32,6 +32,10 @@ class Spectrum:
         """Of each channel alone."""
         return np.diagonal(self.density, axis1=1, axis2=2).real
 
+    def decibels(self, channel: int) -> np.ndarray:
+        """Above one code², without the first bin and the last."""
+        return 10 * np.log10(np.maximum(self.powers[1:-1, channel], 1e-12))
+
 
 def welch(codes: np.ndarray, segment: int, joins: np.ndarray = NO_JOINS) -> Spectrum:
     """`codes` has a column for each channel.

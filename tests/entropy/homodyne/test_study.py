@@ -10,7 +10,7 @@ from detectors import Detector, gaussian_entropy, low_pass, noise, quantized
 
 from qrex import load_design
 from qrex.entropy.homodyne.bands import Bands
-from qrex.entropy.homodyne.spectra import segment_for, welch
+from qrex.entropy.measurement.spectra import segment_for, welch
 from qrex.model.homodyne import SimulatedHomodyne
 
 SAMPLES = 1 << 19
@@ -208,7 +208,7 @@ def test_the_bands_errors_are_as_stated():
         on, off = (
             welch(noise([seed, spread], spread, 1 << 14)[:, None], segment_for(1 << 14, 1)) for spread in (20, 10)
         )
-        scores += [np.log(4 * band.ratio) / band.error for band in Bands(on, off, {}, np.zeros(1)).bands]
+        scores += [np.log(4 * band.ratio) / band.error for band in Bands(on, off, [], np.zeros(1)).bands]
     assert abs(np.mean(scores)) < 0.25
     assert 0.7 < np.std(scores) < 1
 
