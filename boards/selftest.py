@@ -7,28 +7,28 @@ can neither prune the datapath nor fold the seed into it.
 
 from typing import TypeVar
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Const, Module, Signal, Value
 from amaranth.lib.wiring import Out
 
 from qrex.design.design import Design
-from qrex.design.seeds import public_bits, seed_bits
+from qrex.design.seeds import seed_bits
 from qrex.hdl.core import Core
 from qrex.hdl.parts.counters import cycle, elapsed, on_last
 from qrex.hdl.parts.part import Part
-from qrex.hdl.parts.pipeline import any_bit, delay_flags, register, resize, spread
+from qrex.hdl.parts.pattern import PatternGenerator, SignatureRegister
+from qrex.hdl.parts.pipeline import any_bit, delay_flags, register
 from qrex.model.bits import from_words, to_words
 from qrex.model.exact import ceil_div
 from qrex.model.golden import BlockExtractor
+from qrex.model.known_answer import Pattern, signature_of
+from qrex.plan.known_answer import WIDE_STEP
 from qrex.plan.parts import tree_latency
 
 #: Enough to read nearly every entry of a 512-entry table.
 BEATS = 4096
-_LEAST_WIDTH = 128
-_PATTERN_STEP = 61
 _FIRST_SEED_WORD = 0x2545F491
-_SIGNATURE_TAPS = 0b1000_0111
 
-#: The recurrences serve both the hardware and the prediction of its signature. They are not under test.
+#: The recurrence serves both the hardware and the prediction of its signature. It is not under test.
 Word = TypeVar("Word", int, Value)
 
 
@@ -36,11 +36,6 @@ def _next_seed_word(word: Word) -> Word:
     word = (word ^ word << 13) & 0xFFFF_FFFF
     word = word ^ word >> 17
     return (word ^ word << 5) & 0xFFFF_FFFF
-
-
-def _next_pattern(pattern: Word, width: int) -> Word:
-    fresh = (pattern >> width - _PATTERN_STEP ^ pattern >> width // 3) & 2**_PATTERN_STEP - 1
-    return (pattern << _PATTERN_STEP | fresh) & 2**width - 1
 
 
 class SelfTest(Part):
@@ -54,28 +49,20 @@ class SelfTest(Part):
         architecture = self._core.architecture
         self._beats = min(beats, architecture.budget_beats or beats)
         self._words = ceil_div(self._beats * architecture.beat_bits, architecture.word_bits)
-        self._pattern_width = max(_LEAST_WIDTH, architecture.word_bits)
-        self._signature_width = max(_LEAST_WIDTH, architecture.out_width)
-        (self._first_pattern,) = to_words(public_bits("self-test", self._pattern_width), self._pattern_width)
+        self._pattern = Pattern(width=architecture.word_bits, step=WIDE_STEP)
         self._expected = self._predict()
         self.clocks = ceil_div(design.seed_bits, 32) + self._core.load_clocks + self._words + self._core.latency + 64
         super().__init__({"passed": Out(1), "failed": Out(1)})
 
     def _predict(self) -> int:
         design, architecture = self._core.design, self._core.architecture
-        seed_words, patterns = [_FIRST_SEED_WORD], [self._first_pattern]
+        seed_words = [_FIRST_SEED_WORD]
         while 32 * len(seed_words) < design.seed_bits:
             seed_words.append(_next_seed_word(seed_words[-1]))
-        while len(patterns) < self._words:
-            patterns.append(_next_pattern(patterns[-1], self._pattern_width))
         seed = seed_bits(design.fixed_seed, design.seed_bits) if design.fixed_seed else from_words(seed_words, 32)
-        raw = from_words((pattern % 2**architecture.word_bits for pattern in patterns), architecture.word_bits)
-        model = BlockExtractor(design.sizes, seed[: design.seed_bits])
-        signature = 0
-        for word in to_words(model.feed(raw[: self._beats * architecture.beat_bits]), architecture.out_width):
-            carry, signature = divmod(signature << 1, 2**self._signature_width)
-            signature ^= word ^ carry * _SIGNATURE_TAPS
-        return signature
+        raw = self._pattern.windows(self._words).ravel()[: self._beats * architecture.beat_bits]
+        output = BlockExtractor(design.sizes, seed[: design.seed_bits]).feed(raw)
+        return signature_of(to_words(output, architecture.out_width))
 
     def build(self, platform: object) -> Module:
         m = Module()
@@ -100,29 +87,20 @@ class SelfTest(Part):
             core.raw.valid.eq(~waiting & ~fed & ~ending),
             stalled.eq(stalled | core.raw.valid & ~core.raw.ready),
         ]
-        pattern = Signal(self._pattern_width, reset_less=True)
-        following = Signal.like(pattern)
-        for part, restart in spread(m, waiting, len(pattern), family):
-            m.d.sync += pattern[part].eq(Mux(restart, Const(self._first_pattern, len(pattern))[part], following[part]))
+        m.submodules.pattern = pattern = PatternGenerator(self._pattern, family)
+        m.submodules.signature = signature = SignatureRegister(len(core.out.payload), family)
         m.d.comb += [
-            following.eq(_next_pattern(pattern, len(pattern))),
-            core.raw.payload.eq(pattern),
+            pattern.restart.eq(waiting),
+            core.raw.payload.eq(pattern.window),
             core.out.ready.eq(1),
+            signature.restart.eq(waiting),
+            signature.word.eq(register(m, core.out.payload, "output")),
+            signature.valid.eq(delay_flags(m, core.out.valid, 1, "output")),
         ]
 
-        signature = Signal(self._signature_width, reset_less=True)
-        folded = Signal.like(signature)
-        output = resize(register(m, core.out.payload, "output"), len(signature))
-        m.d.comb += folded.eq(Cat(Const(0), signature) ^ output ^ Mux(signature[-1], _SIGNATURE_TAPS, 0))
-        for part, (restart, step) in spread(m, Cat(waiting, core.out.valid), len(signature), family):
-            with m.If(restart):
-                m.d.sync += signature[part].eq(0)
-            with m.Elif(step):
-                m.d.sync += signature[part].eq(folded[part])
-
         # The verdict waits for the clock, not for the core, so that a core that hangs fails too.
-        differs = any_bit(m, signature ^ self._expected, family, "differs")
-        over = elapsed(m, self.clocks - 8 - tree_latency(len(signature), family.lut_inputs), Const(1), "over")
+        differs = any_bit(m, signature.value ^ self._expected, family, "differs")
+        over = elapsed(m, self.clocks - 8 - tree_latency(len(signature.value), family.lut_inputs), Const(1), "over")
         good = delay_flags(m, fed & ~stalled & ~differs, 1, "good")
         m.d.sync += [self.passed.eq(over & good), self.failed.eq(over & ~good)]
         return m

@@ -11,7 +11,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.design.design import Design
-from qrex.design.seeds import SEED_WORD
+from qrex.design.seeds import SEED_WORD, seed_bits
+from qrex.errors import QrexError
 from qrex.hdl.datapaths.catalog import datapath_for
 from qrex.hdl.gate import Gate
 from qrex.hdl.health.monitor import HealthMonitor
@@ -20,10 +21,13 @@ from qrex.hdl.parts.counters import PacketCounter
 from qrex.hdl.parts.crossing import Crossing
 from qrex.hdl.parts.decimator import Decimator
 from qrex.hdl.parts.part import Part
+from qrex.hdl.parts.pipeline import delay_flags
 from qrex.hdl.parts.platforms import platform_caution
 from qrex.hdl.seed_buffer import SeedBuffer
 from qrex.hdl.seed_register import SeedRegister
 from qrex.hdl.sequencer import Sequencer
+from qrex.hdl.tap import Tap
+from qrex.hdl.verdict import Verdict
 from qrex.messages import warn
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.plan.instrument import unfitted_caution
@@ -37,7 +41,14 @@ class Core(Part):
     from the input word that completes a block to the first output that can follow.
     """
 
+    _has_registers = False
+
     def __init__(self, design: Design) -> None:
+        if design.known_answer and design.engine != "fixed" and not self._has_registers:
+            raise QrexError(
+                "with known_answer a driver confirms each seed through the registers, and `Core` has none; use the "
+                "Verilog of qrex.generate, or design.replace(known_answer=None), which gives the same bits"
+            )
         self.design = design
         self.architecture = architecture = check_buildable(design)
         if caution := unfitted_caution(design):
@@ -46,11 +57,17 @@ class Core(Part):
         takes_seed = design.engine != "fixed"
         self._datapath = datapath_for(architecture)
         self._register = SeedRegister(architecture.seed_check, architecture.family) if takes_seed else None
-        # `ManagedCore` brings these five out to its ports. They are no part of the public API.
+        # `ManagedCore` brings these out to its ports. They are no part of the public API.
         self._reset_ahead = Signal(name="reset_coming")
         self._seed_damaged = Signal(name="seed_damaged")
-        self.monitor = HealthMonitor(architecture.health) if architecture.health else None
-        self.sequencer = Sequencer(latency=self.latency, takes_seed=takes_seed, health=design.health)
+        self._gate, test = Gate(architecture), architecture.known_answer
+        self.monitor = HealthMonitor(architecture.health, halts=bool(test)) if architecture.health else None
+        self.sequencer = Sequencer(design, latency=self.latency)
+        self._tap = Tap(architecture.tap) if architecture.tap else None
+        self._verdict = None
+        if test:
+            built_in = test.answer(seed_bits(design.fixed_seed, design.seed_bits)) if design.fixed_seed else None
+            self._verdict = Verdict(built_in, architecture.family)
         self.seed_buffer = None
         if architecture.buffers_seed:
             self.seed_buffer = SeedBuffer(architecture.seed_check.words, architecture.seed_storage)
@@ -70,7 +87,7 @@ class Core(Part):
             members["seed"] = In(stream.Signature(SEED_WORD))  # a seed, lowest word first
         if design.packet_words:
             members["last"] = Out(1)  # this output word ends a packet
-        if design.health:
+        if "alarm" in members:
             members["clear_alarm"] = In(1)  # one clock asks for the alarm to be cleared
         if design.input_clock_mhz:
             members["raw_clk"] = In(1)  # the clock of `raw`
@@ -81,7 +98,7 @@ class Core(Part):
         design, architecture = self.design, self.architecture
         if caution := platform_caution(platform, design.target):
             warn(caution)
-        sequencer, gate, datapath = self.sequencer, Gate(architecture), self._datapath
+        sequencer, gate, datapath = self.sequencer, self._gate, self._datapath
         m.submodules.sequencer = sequencer
         m.submodules.gate = self._with_reset(m, gate)
         m.submodules.datapath = self._with_reset(m, datapath)
@@ -94,7 +111,7 @@ class Core(Part):
             gate.realign.eq(sequencer.flush),
             datapath.load.eq(sequencer.load),
             datapath.flush.eq(sequencer.flush),
-            datapath.seed_usable.eq(sequencer.has_seed & ~gate.exhausted),
+            datapath.seed_usable.eq(self._may_hash & ~gate.exhausted),
             self.admitted.eq(gate.o.admitted),
             self.seeded.eq(sequencer.seeded),
             self.exhausted.eq(gate.exhausted & sequencer.seeded),
@@ -104,6 +121,10 @@ class Core(Part):
         input_closed = self._join_input(m, gate)
         if self._register:
             self._join_seed(m, self._register, input_closed)
+        if self._tap:
+            self._join_tap(m, self._tap, gate)
+        if self._verdict:
+            self._join_verdict(m, self._verdict)
 
         words, output = gate.o, datapath.o
         if monitor := self.monitor:
@@ -141,6 +162,47 @@ class Core(Part):
             m.d.comb += [packets.step.eq(self.out.valid & self.out.ready), self.last.eq(packets.last)]
         return m
 
+    @property
+    def _may_hash(self) -> Value:
+        """A seed is loaded, and has passed any known-answer test."""
+        return self.sequencer.confirmed if self._verdict else self.sequencer.has_seed
+
+    def _join_tap(self, m: Module, tap: Tap, gate: Gate) -> None:
+        m.submodules.tap = self._with_reset(m, tap)
+        m.d.comb += [
+            tap.word.eq(gate.i.payload),
+            tap.taken.eq(gate.o.valid),
+            tap.diverted.eq(gate.i.valid & gate.diverting),
+            tap.flush.eq(self.sequencer.flush),
+            gate.wanted.eq(tap.wanted),
+            gate.filled.eq(tap.filled),
+        ]
+
+    def _join_verdict(self, m: Module, verdict: Verdict) -> None:
+        """A failed test raises the health tests' alarm if there are any, so that they release no more held output."""
+        sequencer, datapath = self.sequencer, self._datapath
+        m.submodules.verdict = verdict
+        m.d.comb += [
+            datapath.test.eq(sequencer.test),
+            sequencer.tested.eq(datapath.tested),
+            sequencer.passed.eq(verdict.passed),
+            sequencer.judged.eq(verdict.judged),
+            verdict.has_seed.eq(sequencer.has_seed),
+            verdict.result.eq(datapath.result),
+            verdict.judge.eq(sequencer.judge),
+            verdict.forgive.eq(sequencer.flush),
+            self.confirmed.eq(sequencer.confirmed & sequencer.seeded),
+            self.answer_due.eq(sequencer.judge & ~verdict.has_answer),
+        ]
+        if self.monitor:
+            m.d.comb += self.monitor.halt.eq(verdict.alarm)
+        else:
+            m.d.comb += [
+                sequencer.clear.eq(self.clear_alarm),
+                sequencer.alarm.eq(verdict.alarm),
+                self.alarm.eq(verdict.alarm),
+            ]
+
     def _with_reset(self, m: Module, part: Part, *, flushed: bool = False) -> Elaboratable:
         """A large part with its reset connected. If it is `flushed`, the sequencer's flush resets it too."""
         return ResetInserter(self.sequencer.flush)(part) if flushed else part
@@ -176,9 +238,13 @@ class Core(Part):
             )
             wiring.connect(m, raw, crossing.i)
             raw = crossing.o
+            listens = gate.i.ready if drops else sequencer.listen
+            if self._tap and not drops:
+                # A request that waits for the input to close goes first. The snapshot only pauses, and loses no word.
+                listens |= delay_flags(m, gate.diverting & ~sequencer.closing, 1, "tapping")
             m.d.comb += [
                 crossing.source_clk.eq(self.raw_clk),
-                crossing.enable.eq((gate.i.ready if drops else sequencer.listen) & ~self._reset_ahead),
+                crossing.enable.eq(listens & ~self._reset_ahead),
                 crossing.forget.eq(sequencer.flush),
             ]
             if drops:
@@ -187,8 +253,12 @@ class Core(Part):
                 # The input is stopped in front of the crossing, so the words inside it must still be hashed with the
                 # seed under which they were accepted. The gate therefore stays open while there is a seed. After an
                 # alarm the health tests discard those words, so they need no room in the FIFO.
-                permit, room = sequencer.has_seed, room | sequencer.alarm
-                closed, done = crossing.closed, crossing.closed & (crossing.empty | gate.exhausted)
+                permit, room = self._may_hash, room | sequencer.alarm
+                if self._verdict and not self.monitor:
+                    permit &= ~sequencer.alarm
+                # Words that a spent seed or a snapshot leaves in the crossing wait there for the next usable seed.
+                stay = gate.exhausted | ~permit if self._tap or self._verdict else gate.exhausted
+                closed, done = crossing.closed, crossing.closed & (crossing.empty | stay)
         if self.architecture.decimator:
             m.submodules.decimator = ResetInserter(sequencer.flush)(decimator := Decimator(self.architecture.decimator))
             wiring.connect(m, raw, decimator.i)

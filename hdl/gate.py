@@ -1,6 +1,8 @@
 """The input gate: the one place that decides whether blocks are hashed, held off or dropped."""
 
+from functools import reduce
 from math import gcd
+from operator import or_
 
 from amaranth.hdl import Const, Module, Mux, ResetInserter, Signal, Value, signed
 from amaranth.lib import stream
@@ -25,11 +27,18 @@ class Gate(Part):
         allowed     1   1   0   0
         admitting   1   1   1   0      a beat can still be admitted in clocks 1 and 2
 
-    The FIFO allows for those two beats when it reports `room`.
+    The FIFO allows for those two beats when it reports `room`. A beat that holds a word of the tap's is neither
+    admitted nor dropped.
     """
 
     def __init__(self, architecture: Architecture) -> None:
         self._architecture, self._drops = architecture, architecture.design.overflow == "drop"
+        tap = {
+            "wanted": In(1),  # the tap wants words
+            "filled": In(1),  # this one is the last that it wants
+            "diverting": Out(1),  # the next word is taken whatever `permit` says, and its beat is not admitted
+            "tapped": Out(1),  # such a beat is complete
+        }
         super().__init__(
             {
                 "i": In(stream.Signature(architecture.word_bits)),  # raw words
@@ -42,6 +51,7 @@ class Gate(Part):
                 "exhausted": Out(1),  # the budget is spent
                 "dropped": Out(1),  # a beat has been dropped since reset
                 "dropped_blocks": Out(COUNTER_BITS),  # the blocks of all such beats
+                **(tap if architecture.tap else {}),
             }
         )
 
@@ -59,7 +69,10 @@ class Gate(Part):
             # A datapath that is sized for a slow source needs several clocks for each beat, so the gate spaces them
             # out.
             rested = elapsed(m, architecture.beat_spacing - 4, ~admit, "rested")
-        m.d.comb += admit.eq(self.i.valid & admitting & completes & rested & ~spoiled)
+        # Only a core with a tap has the terms in these two lists.
+        diverting = [self._divert(m, position, completes)] if architecture.tap else []
+        wanted = [self.wanted] if architecture.tap else []
+        m.d.comb += admit.eq(self.i.valid & admitting & completes & rested & ~reduce(or_, diverting, spoiled))
 
         spending = Const(0)
         if architecture.budget_beats is not None:
@@ -76,21 +89,33 @@ class Gate(Part):
             self.o.admitted.eq(admit),
         ]
         if not self._drops:
-            m.d.comb += self.i.ready.eq(admitting & (rested | ~completes))
+            m.d.comb += self.i.ready.eq(reduce(or_, diverting, admitting & (rested | ~completes)))
             return m
 
-        m.d.sync += self.i.ready.eq(self.i.ready | allowed)
-        drop = delay_flags(m, take & completes & ~admit, 1, "drop")
+        m.d.sync += self.i.ready.eq(reduce(or_, wanted, self.i.ready | allowed))
+        drop = delay_flags(m, take & completes & ~reduce(or_, diverting, admit), 1, "drop")
         m.d.sync += self.dropped.eq(self.dropped | drop)
         m.d.comb += self.dropped_blocks.eq(ramp(m, COUNTER_BITS, restart=None, step=drop, size=architecture.lanes))
-        if architecture.blocks_wait:
+        if architecture.blocks_wait or (architecture.known_answer and architecture.slices > 1):
             # If one block of a beat is completed while no seed may be used, the whole beat is dropped, even if a seed
-            # has been loaded by the time that the beat ends.
+            # has been loaded by the time that the beat ends. Likewise, no slice is stored during a known-answer test.
             unusable = ~self.permit | spending
             spills_a_block = architecture.word_bits > architecture.design.columns
             with position.If(take):
                 position.d.sync += spoiled.eq(Mux(completes, unusable & spills_a_block, spoiled | unusable))
         return m
+
+    def _divert(self, m: Module, position: Module, completes: Value) -> Value:
+        """A flag that is high while the tap wants words, and then until the beat of the last of them has ended.
+
+        If words straddle beats and the last word completes one, the next beat may hold bits of it and is diverted too.
+        """
+        architecture = self._architecture
+        wanted = self.wanted if architecture.beat_bits % architecture.word_bits else self.wanted & ~self.filled
+        ends = self.diverting & self.i.valid & completes
+        position.d.sync += self.diverting.eq(wanted | self.diverting & ~ends)
+        m.d.comb += self.tapped.eq(ends)
+        return self.diverting
 
     def _completes(self, m: Module, take: Value) -> Value:
         """A flag that is high when the next word will complete a beat.

@@ -9,14 +9,16 @@ from qrex.hdl.core import Core
 from qrex.hdl.health.monitor import findings
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.preserved import with_local_reset
+from qrex.hdl.tap import tap_port
+from qrex.model.known_answer import SIGNATURE_BITS
 from qrex.plan.architecture import Architecture
-from qrex.plan.status import State
+from qrex.plan.status import states_of
 
 
 def management(architecture: Architecture) -> wiring.Signature:
     """The signature of the management interface, with directions as the core sees them."""
     members = {
-        "state": Out(len(State)),  # the sequencer's, a bit for each state
+        "state": Out(len(states_of(architecture.design))),  # the sequencer's, a bit for each state
         "clear_waiting": Out(1),  # a clear has not been served yet
     }
     if architecture.health:
@@ -29,6 +31,16 @@ def management(architecture: Architecture) -> wiring.Signature:
             "seed_partial": Out(1),  # and more are to come
             "seed_damaged": Out(1),  # the last seed was refused for its CRC
         }
+    if architecture.known_answer:
+        members |= {
+            "retest": In(1),  # one clock asks for another known-answer test
+            "answer": In(stream.Signature(SIGNATURE_BITS)),  # the signature that the loaded seed must give
+            "result": Out(SIGNATURE_BITS),  # the signature of the latest test
+            "testing": Out(1),  # a test has been asked for or runs, and needs nothing more for its verdict
+            "test_failed": Out(1),  # one has failed since the last clear
+        }
+    if architecture.tap:
+        members |= {"tap": Out(tap_port(architecture.tap)), "tapped": Out(1)}  # a beat went to the tap
     return wiring.Signature(members)
 
 
@@ -37,6 +49,8 @@ class ManagedCore(Core):
 
     It is `Core` with two more members, for the AXI wrapper. They are not in `Core`, whose signature is public.
     """
+
+    _has_registers = True
 
     def _members(self) -> dict[str, wiring.Member]:
         return super()._members() | {
@@ -67,4 +81,17 @@ class ManagedCore(Core):
                 port.seed_partial.eq(buffer.partial),
                 port.seed_damaged.eq(self._seed_damaged),
             ]
+        if verdict := self._verdict:
+            sequencer = self.sequencer
+            wiring.connect(m, wiring.flipped(port.answer), verdict.answer)
+            m.d.comb += [
+                sequencer.retest.eq(port.retest),
+                port.result.eq(self._datapath.result),
+                port.test_failed.eq(verdict.alarm),
+            ]
+            waits = sequencer.test_waiting & sequencer.has_seed & ~sequencer.judge
+            m.d.sync += port.testing.eq(waits | sequencer.test | sequencer.judge & verdict.has_answer)
+        if self._tap:
+            wiring.connect(m, self._tap.port, wiring.flipped(port.tap))
+            m.d.comb += port.tapped.eq(self._gate.tapped)
         return m

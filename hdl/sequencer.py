@@ -4,26 +4,55 @@ docs/sequencer.md has the state diagram. The other parts report facts to the seq
 them reacts to a request by itself. The state is one-hot, so every output is at most one LUT from a register.
 """
 
+from typing import NamedTuple
+
 from amaranth.hdl import Assert, Cat, Const, Module, Value
 from amaranth.lib.wiring import In, Out
 
+from qrex.design.design import Design
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import delay_flags, named
-from qrex.plan.status import State
+from qrex.plan.status import State, states_of
 
 #: For each state, its ways out as (condition, next state). The first that holds is taken.
 Transitions = dict[State, list[tuple[Value, State]]]
 
 
+class _Requests(NamedTuple):
+    #: Words of a seed are ready to be taken.
+    offered: Value
+    #: A new seed is on its way.
+    reseed: Value
+    #: The core is to drain, for that or for a known-answer test.
+    pause: Value
+    #: It is for the test alone.
+    retest: Value
+
+
 class Sequencer(Part):
-    """The state machine that orders seeding, start-up, alarms, clearing and exhaustion.
+    """The state machine that orders seeding, tests, start-up, alarms, clearing and exhaustion.
 
     It counts the core as drained once nothing has entered or waited in it for `latency` clocks.
     """
 
-    def __init__(self, *, latency: int, takes_seed: bool, health: bool) -> None:
-        self._latency, self._takes_seed, self._health = latency, takes_seed, health
+    def __init__(self, design: Design, *, latency: int) -> None:
+        self._latency, self._takes_seed, self._tests = latency, design.engine != "fixed", bool(design.known_answer)
+        self._states, self._alarms = states_of(design), design.health or self._tests
+        self._taps = bool(design.tap)
+        first = State.SEEDING if self._takes_seed else State.LOADING
+        test = {
+            "retest": In(1),  # one clock asks for another known-answer test
+            "tested": In(1),  # the datapath has answered `test`
+            "judged": In(1),  # one clock: the signature has been compared
+            "passed": In(1),  # with `judged`: it is right
+            "test": Out(1),  # the datapath is to hash the test's pattern
+            "judge": Out(1),  # its signature is to be compared
+            "confirmed": Out(
+                1
+            ),  # the latest test of the loaded seed has passed; it stays so until the core has drained
+            "test_waiting": Out(1),  # a test has been asked for, and has not begun
+        }
         super().__init__(
             {
                 # Requests
@@ -49,23 +78,26 @@ class Sequencer(Part):
                 "flush": Out(1),  # one clock: forget all input and output, and start the health tests again
                 "flush_ahead": Out(1),  # `flush` will be high in the next clock, unless a reset comes first
                 # Status
-                "state": Out(len(State), init=1 << (State.SEEDING if takes_seed else State.LOADING)),
+                "state": Out(len(self._states), init=1 << first),
                 "seeded": Out(1),  # the newest seed is in use
                 "clear_waiting": Out(1),  # a clear has been asked for, and not yet served
+                **(test if self._tests else {}),
+                **({"closing": Out(1)} if self._taps else {}),  # a request waits for the input to stop
             }
         )
 
     def _in(self, *states: State) -> Value:
         return Cat(self.state[state] for state in states).any()
 
-    def _transitions(self, *, reseed: Value, drained: Value, clear_due: Value) -> Transitions:
-        new_seed = (reseed, State.DRAINING)
+    def _transitions(self, requests: _Requests, *, drained: Value, clear_due: Value) -> Transitions:
+        new_seed = (requests.pause, State.DRAINING)
         alarm = (self.alarm, State.ALARM)
         exhausted = (self.exhausted, State.EXHAUSTED)
-        return {
-            State.SEEDING: [(self.seed_whole, State.CHECKING), (clear_due & ~self.seed_offered, State.CLEARING)],
+        loaded = (self.loaded, State.TESTING if self._tests else State.STARTING)
+        transitions = {
+            State.SEEDING: [(self.seed_whole, State.CHECKING), (clear_due & ~requests.offered, State.CLEARING)],
             State.CHECKING: [(self.seed_bad, State.SEEDING), (self.seed_good, State.LOADING)],
-            State.LOADING: [(self.loaded & self.seed_announced, State.SEEDING), (self.loaded, State.STARTING)],
+            State.LOADING: [(self.loaded & self.seed_announced, State.SEEDING), loaded],
             State.STARTING: [new_seed, alarm, exhausted, (self.started, State.RUNNING)],
             State.RUNNING: [new_seed, alarm, exhausted],
             State.EXHAUSTED: [new_seed, alarm],
@@ -73,22 +105,47 @@ class Sequencer(Part):
             State.DRAINING: [(drained, State.SEEDING)],
             State.CLEARING: [(self.has_seed, State.STARTING), (Const(1), State.SEEDING)],
         }
+        if self._tests:
+            transitions[State.DRAINING].insert(0, (drained & requests.retest, State.TESTING))
+            transitions[State.CLEARING].insert(0, (self.has_seed & ~self.confirmed, State.TESTING))
+            transitions[State.TESTING] = [(self.tested, State.CONFIRMING)]
+            # A test that failed has raised the alarm by now, so STARTING takes no input and leads on to ALARM.
+            transitions[State.CONFIRMING] = [(requests.reseed, State.DRAINING), (self.judged, State.STARTING)]
+        return transitions
+
+    def _requests(self, m: Module) -> _Requests:
+        offered = delay_flags(m, self.seed_offered, 1, "offered")
+        reseed = offered | self.seed_announced
+        if not self._tests:
+            return _Requests(offered=self.seed_offered, reseed=reseed, pause=reseed, retest=Const(0))
+        # The test adds transitions, so these come from registers to keep the next state within three LUTs. At worst a
+        # seed then waits for one clear or one test that it could have gone ahead of.
+        pause, retest = delay_flags(m, Cat(reseed | self.test_waiting, ~reseed & self.test_waiting), 1, "requests")
+        return _Requests(offered=offered, reseed=reseed, pause=pause, retest=retest)
 
     def build(self, platform: object) -> Module:
         m = Module()
-        reseed = delay_flags(m, self.seed_offered, 1, "offered") | self.seed_announced
+        requests = self._requests(m)
+        reseed = requests.reseed
         still = self.input_done & ~self.busy
         drained = clear_due = Const(0)
-        if self._takes_seed:
+        if self._takes_seed or self._tests:
             drained = elapsed(m, self._latency, self._in(State.DRAINING) & still, "drained")
-        if self._health:
+        if self._alarms:
             stopped = self.alarm & self._in(State.ALARM, State.SEEDING)
             clear_due = self.clear_waiting & elapsed(m, self._latency, stopped & still & ~self.sending, "emptied")
             m.d.sync += self.clear_waiting.eq(self.alarm & (self.clear | self.clear_waiting) & ~self.flush)
 
-        self._step(m, self._transitions(reseed=reseed, drained=drained, clear_due=clear_due))
+        self._step(m, self._transitions(requests, drained=drained, clear_due=clear_due))
         begins = self._in(State.LOADING) & self.loaded & ~self.seed_announced
         ends = self._in(State.DRAINING) & drained
+        if self._tests:
+            m.d.comb += [self.test.eq(self._in(State.TESTING)), self.judge.eq(self._in(State.CONFIRMING))]
+            m.d.sync += [
+                self.test_waiting.eq((self.retest | self.test_waiting) & ~self.test),
+                self.confirmed.eq(self.judge & self.passed & ~reseed | self.confirmed & ~ends),
+            ]
+            ends &= ~requests.retest
         m.d.sync += [
             self.has_seed.eq(begins | self.has_seed & ~ends),
             self.seeded.eq(begins | self.seeded & ~ends & ~self.seed_announced),
@@ -99,6 +156,8 @@ class Sequencer(Part):
             self.listen.eq(self._in(State.STARTING, State.RUNNING) & ~reseed & ~self.alarm & ~self.exhausted),
             self.flush.eq(self._in(State.CLEARING)),
         ]
+        if self._taps:
+            m.d.comb += self.closing.eq(reseed | self.clear_waiting | self._in(State.DRAINING))
 
         if platform == "formal":
             m.d.comb += Assert((self.state != 0) & (self.state & (self.state - 1) == 0))
@@ -106,7 +165,7 @@ class Sequencer(Part):
 
     def _step(self, m: Module, transitions: Transitions) -> None:
         """Builds the one-hot next-state logic: a state's bit is the OR of all transitions that lead to it."""
-        ways_in: dict[State, list[Value]] = {state: [] for state in State}
+        ways_in: dict[State, list[Value]] = {state: [] for state in self._states}
         for state, ways_out in transitions.items():
             stays = self.state[state]
             for condition, target in ways_out:

@@ -27,10 +27,12 @@ class _Driver:
         self.dice = random.Random("driver")
         self.events: list[Event] = []
         self.cycle = self.last_transfer = self.last_change = self.words_out = self.source_edges = 0
-        self.data_taken = self.data_allowed = self.seeds_taken = self.seeds_allowed = self.clears_wanted = 0
+        self.data_taken = self.data_allowed = self.seeds_taken = self.seeds_allowed = self.commands_wanted = 0
         self.seed_stall = self.data_stall = self.output_stall = self.bus_wait = 0
         self.resetting = self.ticking = True
-        self.data_valid = self.seed_valid = self.clearing = self.seeded = False
+        self.data_valid = self.seed_valid = self.seeded = False
+        self.answers, self.answer_due, self.answering = stimulus.answers(top.core.architecture), False, False
+        self.commands = self.command = 0
         self.driven: dict[str, int] = {}
 
     def _drive(self, context: SimulatorContext, **ports: int) -> None:
@@ -42,7 +44,7 @@ class _Driver:
 
     def log(self, kind: str, value: int = 0) -> None:
         self.events.append(Event(self.cycle, kind, value))
-        if kind in ("data", "seed", "clear", "output", "status"):
+        if kind in ("data", "seed", "command", "output", "status"):
             self.last_transfer = self.cycle
 
     def _goes(self, stall: int) -> bool:
@@ -81,11 +83,12 @@ class _Driver:
                 self.seeds_allowed += argument
             case Op.OFFER_DATA:
                 self.data_allowed += argument
-            case Op.CLEAR_ALARM:
-                self.clears_wanted += 1
+            case Op.COMMAND:
+                self.commands = argument | (self.commands if self.commands_wanted else 0)
+                self.commands_wanted += 1
             case Op.RESET:
-                self.resetting, self.seed_valid, self.clearing = True, False, False
-                self.seeds_taken, self.clears_wanted = self.seeds_allowed, 0
+                self.resetting, self.seed_valid, self.command, self.answering = True, False, 0, False
+                self.seeds_taken, self.commands_wanted = self.seeds_allowed, 0
             case Op.STALL:
                 self.seed_stall, self.data_stall, self.output_stall = argument.to_bytes(3, "little")
                 self.log("stall", self.output_stall)
@@ -95,7 +98,7 @@ class _Driver:
             case Op.IDLE:
                 return self.cycle - self.began >= argument
             case Op.WAIT_WRITES:
-                return stuck or (self.seeds_taken == self.seeds_allowed and not self.clears_wanted)
+                return stuck or (self.seeds_taken == self.seeds_allowed and not self.commands_wanted)
             case Op.WAIT_SEEDED:
                 return stuck or (self.seeded and self.cycle > self.began + 1)
             case Op.WAIT_DATA:
@@ -114,7 +117,7 @@ class _Driver:
         return self.seed_valid and self._by_register(self.seeds_taken)
 
     def _see_writes(self, stream_ready: bool, bus_ready: bool) -> None:
-        waiting = (self.clearing or self._seed_on_bus) and not bus_ready
+        waiting = (self.command or self.answering or self._seed_on_bus) and not bus_ready
         self.bus_wait = self.bus_wait + 1 if waiting else 0
         # The response comes a clock after the request is taken.
         if self.bus_wait == self.timing.bus_clocks:
@@ -122,25 +125,30 @@ class _Driver:
         if self.seed_valid and (bus_ready if self._seed_on_bus else stream_ready):
             self.log("seed", self.seeds_taken)
             self.seeds_taken, self.seed_valid = self.seeds_taken + 1, False
-        elif self.clearing and bus_ready:
-            self.log("clear")
-            self.clears_wanted, self.clearing = self.clears_wanted - 1, False
+        if self.command and bus_ready:
+            self.log("command", self.command)
+            self.commands_wanted, self.command = self.commands_wanted - 1, 0
+        self.answering &= not bus_ready
 
     def _offer_writes(self, context: SimulatorContext) -> None:
         top = self.top
         if not self.resetting:
-            self.clearing = self.clears_wanted > 0 and not self._seed_on_bus
+            if not (self._seed_on_bus or self.command or self.answering):
+                self.command = self.commands if self.commands_wanted else 0
+                self.answering = self.answer_due and not self.command
             if not self.seed_valid and self.seeds_taken < self.seeds_allowed:
-                bus_is_taken = self.clearing and self._by_register(self.seeds_taken)
+                bus_is_taken = (self.command or self.answering) and self._by_register(self.seeds_taken)
                 self.seed_valid = not bus_is_taken and self._goes(self.seed_stall)
         word = self.stimulus.seed_words[self.seeds_taken] if self.seed_valid else 0
         if top.design.control:
-            writing = self._seed_on_bus or self.clearing
-            register = "seed_crc" if self.seeds_taken in self.stimulus.crc_places else "seed"
-            self._drive(context, s_axi_awvalid=writing, s_axi_awaddr=OFFSETS["command" if self.clearing else register])
-            self._drive(
-                context, s_axi_wvalid=writing, s_axi_wdata=self.clearing or word, s_axi_wstrb=15, s_axi_bready=1
-            )
+            writing = bool(self._seed_on_bus or self.command or self.answering)
+            register, data = "seed_crc" if self.seeds_taken in self.stimulus.crc_places else "seed", word
+            if self.command or self.answering:
+                register, data = (
+                    ("command", self.command) if self.command else ("answer", self.answers[self.seeds_taken])
+                )
+            self._drive(context, s_axi_awvalid=writing, s_axi_awaddr=OFFSETS[register])
+            self._drive(context, s_axi_wvalid=writing, s_axi_wdata=data, s_axi_wstrb=15, s_axi_bready=1)
         if top.design.engine != "fixed":
             on_stream = self.seed_valid and not self._seed_on_bus
             self._drive(context, s_axis_seed_tdata=word, s_axis_seed_tvalid=on_stream)
@@ -154,12 +162,14 @@ class _Driver:
             getattr(top, "m_axis_tlast", Const(0)),
             Cat(getattr(top, name) for name in status_ports(top.design)),
             top.core.sequencer.state,
+            getattr(top, "confirmed", top.seeded),
+            getattr(top, "answer_due", Const(0)),
         )
         held, ready, known = None, False, {"status": 0, "state": 0}
         while self.program[self.step][0] != Op.END:
             sampled = await context.tick("bench").sample(*watched)
-            stream_ready, bus_ready, data_ready, valid, data, last, status, state = sampled[2:]
-            word, self.seeded = data | last << len(top.m_axis_tdata), bool(status & 1)
+            stream_ready, bus_ready, data_ready, valid, data, last, status, state = sampled[2:-2]
+            word, (self.seeded, self.answer_due) = data | last << len(top.m_axis_tdata), sampled[-2:]
             if valid or status != known["status"]:
                 self.last_change = self.cycle
             for kind, value in (("status", status), ("state", state)):
@@ -187,7 +197,7 @@ class _Driver:
             self._drive(context, aresetn=not self.resetting, m_axis_tready=ready)
             self._offer_writes(context)
             self.cycle += 1
-        self.events.append(Event(self.cycle - 1, "end", self.seeds_allowed - self.seeds_taken + self.clears_wanted))
+        self.events.append(Event(self.cycle - 1, "end", self.seeds_allowed - self.seeds_taken + self.commands_wanted))
 
 
 def run(top: AxiCore, stimulus: Stimulus, timing: Timing, vcd: TextIO | None = None) -> list[Event]:

@@ -30,6 +30,9 @@ def _timing(design: Design, stimulus: Stimulus, latency: int, load_clocks: int) 
         quiet += (
             2 * words * (latency + design.sizes.shape(design.sizes.budget or 0).columns // architecture.slice_width)
         )
+    if test := architecture.known_answer:
+        # A test on command first waits for the core to drain, and that changes no status.
+        load_clocks, quiet = load_clocks + test.clocks, quiet + latency
     return Timing(
         patience=load_clocks + architecture.seed_check.words + 2 * quiet + 300 * slowness,
         quiet=quiet,

@@ -17,7 +17,7 @@ from qrex.plan.architecture import CROSSING_DEPTH, Architecture
 from qrex.plan.status import status_ports
 from qrex.sim.comparison import compare, surviving
 from qrex.sim.expectation import Beat, Expectation
-from qrex.sim.stimulus import KINDS, Event, Stimulus
+from qrex.sim.stimulus import CLEAR_ALARM, KINDS, Event, Stimulus
 
 _MOST_PROBLEMS = 10
 _MOST_READINGS = 400
@@ -136,8 +136,8 @@ class _Reading:
     def on_resume(self, event: Event) -> None:
         self.late_until = event.value + _STOPPING_EDGES
 
-    def on_clear(self, event: Event) -> None:
-        self.clear_asked |= bool(self.status.get("alarm"))
+    def on_command(self, event: Event) -> None:
+        self.clear_asked |= bool(event.value & CLEAR_ALARM and self.status.get("alarm"))
 
     def on_status(self, event: Event) -> None:
         before, self.status = self.status, status_of(self.ports, event.value)
@@ -148,7 +148,7 @@ class _Reading:
             self.dropped_before = self.status.get("dropped_blocks", 0)
         if self.status["seeded"] and self.whole_seed is None:
             self.complain("the core shows seeded without a whole seed")
-        elif self.status["seeded"] and not self.expectation.model:
+        elif self.status.get("confirmed", self.status["seeded"]) and not self.expectation.model:
             self.expectation.reseed(self.whole_seed)
         if self.status.get("seed_refused") and not before.get("seed_refused") and not self.seed_refused:
             self.complain("the core refused a good seed")
@@ -220,6 +220,7 @@ class _Reading:
         expectation = self.expectation
         wanted = {
             "seeded": self.whole_seed is not None,
+            "confirmed": self.whole_seed is not None,
             "seed_refused": self.seed_refused,
             "alarm": expectation.alarm and not self.clear_asked,
             "started": expectation.started,

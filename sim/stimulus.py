@@ -6,6 +6,10 @@ from typing import NamedTuple, Self
 
 from qrex.design.seeds import SEED_WORD
 from qrex.model.bits import Bits, from_words, join, to_words
+from qrex.plan.architecture import Architecture
+
+#: The bits of COMMAND that a stimulus uses.
+CLEAR_ALARM, KNOWN_ANSWER_TEST = 1, 2
 
 
 class Op(IntEnum):
@@ -16,7 +20,8 @@ class Op(IntEnum):
 
     OFFER_SEED = 0
     OFFER_DATA = 1
-    CLEAR_ALARM = 2
+    #: A write to COMMAND. The bits of commands that wait together are ORed.
+    COMMAND = 2
     #: For one clock. Seed words and clears that have not been taken are withdrawn.
     RESET = 3
     STALL = 4
@@ -24,6 +29,7 @@ class Op(IntEnum):
     IDLE = 6
     #: For seed words and clears to be taken.
     WAIT_WRITES = 7
+    #: And for any known-answer test to have passed.
     WAIT_SEEDED = 8
     WAIT_DATA = 9
     WAIT_OUTPUT = 10
@@ -50,7 +56,7 @@ KINDS = {
     "resume": "the edges of the source's clock so far",
     "data": "the edges of the source's clock so far, this one included",
     "seed": "which word of the stimulus's seeds was taken",
-    "clear": "none: the command was taken",
+    "command": "the bits of a command that was taken",
     "late": "none: a write has gone unanswered for longer than the manifest allows",
     "output": "the word, with tlast above it",
     "reset": "the edges of the source's clock so far",
@@ -110,8 +116,24 @@ class Stimulus:
 
     def clear_alarm(self, *, wait: bool = True) -> Self:
         """Through the AXI4-Lite registers, ahead of any seed words that wait for them."""
-        self._step(Op.CLEAR_ALARM)
+        self._step(Op.COMMAND, CLEAR_ALARM)
         return self.wait_for_writes() if wait else self
+
+    def known_answer_test(self) -> Self:
+        """The command for another test. Each seed's answer is written whenever the core asks for it."""
+        return self._step(Op.COMMAND, KNOWN_ANSWER_TEST)
+
+    def answers(self, architecture: Architecture) -> list[int]:
+        """For each count of the seed words that have been taken: the known answer, if the last of them are a seed."""
+        test, size, words = architecture.known_answer, architecture.seed_check.words, list[int]()
+        found = [0]
+        for place, word in enumerate(self.seed_words):
+            if place in self.crc_places:
+                found.append(found[-1])
+                continue
+            words = [*words, word][-size:]
+            found.append(test.answer(from_words(words, SEED_WORD)) if test and len(words) == size else 0)
+        return found
 
     def reset(self, *, wait: bool = True) -> Self:
         self._step(Op.RESET)
@@ -139,7 +161,9 @@ class Stimulus:
     @property
     def program(self) -> list[tuple[Op, int]]:
         """With a reset before it, and every stream run dry after it."""
-        ending = (Op.STALL, Op.WAIT_WRITES, Op.WAIT_SEEDED, Op.WAIT_DATA, Op.WAIT_OUTPUT, Op.END)
+        waits = (Op.WAIT_SEEDED, Op.WAIT_DATA, Op.WAIT_OUTPUT)
+        # A test on command may begin only while the streams run dry.
+        ending = (Op.STALL, Op.WAIT_WRITES, *waits * (1 + ((Op.COMMAND, KNOWN_ANSWER_TEST) in self.steps)), Op.END)
         return [(Op.RESET, 0), (Op.IDLE, 1), *self.steps, (Op.SOURCE_CLOCK, 1), *((op, 0) for op in ending)]
 
 

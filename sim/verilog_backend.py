@@ -72,9 +72,12 @@ def run(simulator: str, export: Export, stimulus: Stimulus, timing: Timing, *, l
         word | (on_bus and design.control) << 32 | (at in stimulus.crc_places) << 33
         for at, (word, on_bus) in enumerate(zip(stimulus.seed_words, stimulus.by_register, strict=True))
     )
+    answers = stimulus.answers(architecture_of(design))
     inputs = {
         "steps.hex": "".join(f"{op << 32 | argument:010x}\n" for op, argument in stimulus.program),
-        "seeds.hex": "".join(f"{word:09x}\n" for word in seeds) + "0\n",
+        "seeds.hex": "".join(
+            f"{answer << 34 | word:017x}\n" for word, answer in zip((*seeds, 0), answers, strict=True)
+        ),
         "data.hex": _hex_lines(in_slots(design, stimulus.data_bits), export.manifest["in_width"]),
     }
     words = len(stimulus.data_bits) // stimulus.in_width

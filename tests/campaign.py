@@ -17,8 +17,9 @@ from qrex.plan.datapaths.ring import Ring
 from qrex.plan.status import State, status_ports
 from qrex.sim.harness import cosimulate
 from qrex.sim.scoreboard import status_of
+from qrex.sim.stimulus import CLEAR_ALARM, KNOWN_ANSWER_TEST
 
-DISTURBANCES = ("reset", "seed", "clear", "alarm", "stall", "exhaustion", "stop", "damage", "start", "darkness")
+DISTURBANCES = ("reset", "seed", "clear", "alarm", "stall", "exhaustion", "stop", "damage", "start", "darkness", "test")
 #: Each of these comes a fixed number of words after the start, so no two of them can be moved against one another.
 _COUNTED = {"exhaustion", "start", "darkness"}
 #: Two-bit samples make the start-up test short. Blocks are 24x64, a seed lasts for 96, and 15 in a row trip.
@@ -33,7 +34,7 @@ NOISE = {"noise_power": "0.65:1.4", "noise_samples": 1100, "samples": 32 * 160}
 _RUN_BITS = 32
 
 
-def random_design(dice):
+def random_design(dice, **more):
     while True:
         options = dice.choice(
             [
@@ -62,7 +63,7 @@ def random_design(dice):
         if options.get("channels") and options.get("samples"):
             options["samples"] *= 2
         try:
-            architecture = architecture_of(design_of(**options))
+            architecture = architecture_of(design_of(**options | more))
         except QrexError:
             continue
         # A core that can give no output would leave nothing to compare.
@@ -79,6 +80,7 @@ def disturbances_of(design):
         "damage": design.control and design.engine != "fixed",
         "start": design.noise_power,
         "darkness": design.noise_power,
+        "test": design.known_answer,
     }
     return [name for name in DISTURBANCES if possible.get(name, True)]
 
@@ -108,7 +110,9 @@ class Campaign(Script):
         if isinstance(architecture, Ring):
             tables = architecture.ring.loader.clocks
         #: The longest that the core takes to be done with a disturbance, unless it waits for a stream.
-        self.reach = 2 * architecture.latency + tables + 40
+        self.reach = (
+            2 * architecture.latency + tables + 40 + (test.clocks if (test := architecture.known_answer) else 0)
+        )
 
     def healthy(self, words, dark=False):
         """No two neighbours of a channel are equal. Only the noise monitor objects to `dark` input."""
@@ -194,6 +198,7 @@ class Campaign(Script):
             "seed": self.reseed,
             "damage": self.damaged_seed,
             "clear": lambda: self.clear_alarm(wait=False),
+            "test": self.known_answer_test,
             "stall": lambda: self.stall(output=0 if again else 100),
             "stop": lambda: self.source_clock(running=again),
         }
@@ -259,7 +264,9 @@ class Coverage:
                 rising = {"alarm": "alarm", "exhausted": "exhaustion", "started": "start", "noise_alarm": "darkness"}
                 names = [name for port, name in rising.items() if status.get(port) and not before.get(port)]
                 before = status
-            elif event.kind in ("reset", "clear", "stop", "resume"):
+            elif event.kind == "command":
+                names = ["clear"] * (event.value & CLEAR_ALARM) + ["test"] * bool(event.value & KNOWN_ANSWER_TEST)
+            elif event.kind in ("reset", "stop", "resume"):
                 names = [event.kind.replace("resume", "stop")]
             elif event.kind == "stall" and stalled != (event.value == 100):
                 stalled, names = not stalled, ["stall"]

@@ -82,7 +82,7 @@ class AxiCore(Part):
             m.d.comb += [control.admitted.eq(core.admitted), control.sent.eq(core.out.valid & core.out.ready)]
             wiring.connect(m, core.management, control.core)
             inner["irq"] = control.irq
-            if self.design.health:
+            if "alarm" in inner:
                 m.d.comb += core.clear_alarm.eq(control.clear_alarm)
 
         for port, value in inner.items():

@@ -9,10 +9,10 @@ from qrex.hdl.bus.decoder import AXI_LITE, decode
 from qrex.hdl.management import management
 from qrex.hdl.parts.counters import after_reset, ramp
 from qrex.hdl.parts.part import Part
-from qrex.hdl.parts.pipeline import delay_flags, register
+from qrex.hdl.parts.pipeline import delay_flags, register, resize
 from qrex.plan.architecture import Architecture
-from qrex.plan.registers import STATUS_BITS
-from qrex.plan.status import COUNTER_BITS, status_ports
+from qrex.plan.registers import registers_of
+from qrex.plan.status import ALARM_CAUSES, COUNTER_BITS, status_ports
 
 
 class Control(Part):
@@ -38,7 +38,10 @@ class Control(Part):
 
     def build(self, platform: object) -> Module:
         m, architecture = Module(), self._architecture
-        status = Cat(map(self._flag, STATUS_BITS))
+        registers, core = registers_of(architecture.design), self.core
+        flags = {"snapshot_ready": core.tap.whole, "tap_locked": core.tap.locked} if architecture.tap else {}
+        status = Cat(flags[name] if name in flags else self._flag(name) for name in registers["status"].bits)
+        orders = {name: Signal(name=name) for name in registers["command"].bits} | {"clear_alarm": self.clear_alarm}
         irq_enable = Signal(len(status))
         channel = Signal(range(architecture.design.channels))
         m.d.sync += self.irq.eq((status & irq_enable).any())
@@ -46,7 +49,7 @@ class Control(Part):
         signals = {
             "seed": getattr(self.core, "seed", None),
             "status": status,
-            "command": self.clear_alarm,
+            "command": Cat(orders.values()),
             "blocks": self._counter(m, self.admitted, architecture.lanes, "blocks"),
             "words": self._counter(m, self.sent, 1, "words"),
             "dropped": self.dropped_blocks if "dropped" in self._status else Const(0, COUNTER_BITS),
@@ -58,6 +61,14 @@ class Control(Part):
             "noise_sum": _of_channel(m, channel, self._noise_sums(m) if architecture.health else ()),
             "seed_status": Cat(self._flag("seed_partial"), self._flag("seed_damaged")),
         }
+        if architecture.known_answer:
+            m.d.comb += core.retest.eq(orders["known_answer_test"])
+            causes = Cat(resize(signals["alarm_cause"], len(ALARM_CAUSES)), core.test_failed)
+            signals |= {"signature": core.result, "answer": core.answer, "alarm_cause": causes}
+        if architecture.tap:
+            m.d.comb += [core.tap.start.eq(orders["snapshot"]), core.tap.lock.eq(orders["lock_tap"])]
+            tapped = self._counter(m, core.tapped, architecture.lanes, "tapped")
+            signals |= {"tap_address": core.tap.address, "tap_data": core.tap.data, "tapped": tapped}
         decode(m, self, architecture, signals)
         return m
 

@@ -1,6 +1,6 @@
 """The AXI4-Lite slave logic, built from the table in `qrex/plan/registers.py`. It knows no register by name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import or_
 
@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.pipeline import delay_flags, register
 from qrex.plan.architecture import Architecture
-from qrex.plan.registers import ADDRESS_BITS, REGISTERS, Access, Register
+from qrex.plan.registers import ADDRESS_BITS, Access, Register, registers_of
 
 OKAY, SLVERR = 0b00, 0b10
 
@@ -46,17 +46,18 @@ Signals = Mapping[str, Value | stream.Interface | None]
 
 def decode(m: Module, bus: wiring.Component, architecture: Architecture, signals: Signals) -> None:
     """Serves the `AXI_LITE` ports of `bus`, one read and one write at a time."""
-    wanted = {each.name for each in REGISTERS if not each.constant}
+    registers = list(registers_of(architecture.design).values())
+    wanted = {each.name for each in registers if not each.constant}
     halves = {f"{name}_{half}" for name in signals.keys() - wanted for half in ("low", "high")}
     if mismatch := wanted ^ (signals.keys() & wanted | halves):
         raise ValueError(f"these registers lack a signal in Control, or an entry in REGISTERS: {sorted(mismatch)}")
-    _writes(m, bus, signals)
-    _reads(m, bus, architecture, signals)
+    _writes(m, bus, registers, signals)
+    _reads(m, bus, registers, architecture, signals)
 
 
-def _writes(m: Module, bus: wiring.Component, signals: Signals) -> None:
+def _writes(m: Module, bus: wiring.Component, registers: Sequence[Register], signals: Signals) -> None:
     """The address and the data are taken together, once both are valid. A write of part of a word gets SLVERR."""
-    targets = {each: signals[each.name] for each in REGISTERS if each.access != Access.READ}
+    targets = {each: signals[each.name] for each in registers if each.access != Access.READ}
     chosen = {
         each: (bus.awaddr[2:] == each.offset // 4) & bus.wstrb.all() for each in targets if targets[each] is not None
     }
@@ -93,7 +94,9 @@ def _writes(m: Module, bus: wiring.Component, signals: Signals) -> None:
                 m.next = "IDLE"
 
 
-def _reads(m: Module, bus: wiring.Component, architecture: Architecture, signals: Signals) -> None:
+def _reads(
+    m: Module, bus: wiring.Component, registers: Sequence[Register], architecture: Architecture, signals: Signals
+) -> None:
     """A read is pipelined, since an OR of all registers would be too deep for one clock:
 
     clock 0   `arvalid` and `arready`: the address is decoded into one flag for each register
@@ -102,7 +105,7 @@ def _reads(m: Module, bus: wiring.Component, architecture: Architecture, signals
     clock 3   `rvalid`
     """
     asked = delay_flags(m, bus.arvalid & bus.arready, 1, "asked")
-    readable = [each for each in REGISTERS if each.access != Access.WRITE and not each.constant]
+    readable = [each for each in registers if each.access != Access.WRITE and not each.constant]
     chosen = {each.name: register(m, bus.araddr[2:] == each.offset // 4, "chosen") for each in readable}
     values = {name: Value.cast(signals[name]) for name in chosen if name in signals}
     for name in (name.removesuffix("_low") for name in chosen if name not in signals and name.endswith("_low")):
@@ -110,8 +113,8 @@ def _reads(m: Module, bus: wiring.Component, architecture: Architecture, signals
         values |= {f"{name}_low": count[:32], f"{name}_high": high}
         with m.If(asked & chosen[f"{name}_low"]):
             m.d.sync += high.eq(count[32:])
-    constants = {each: each.constant(architecture) for each in REGISTERS if each.constant}
-    constant, known = (_looked_up(m, bus.araddr, table) for table in (constants, dict.fromkeys(REGISTERS, 1)))
+    constants = {each: each.constant(architecture) for each in registers if each.constant}
+    constant, known = (_looked_up(m, bus.araddr, table) for table in (constants, dict.fromkeys(registers, 1)))
 
     # The widest come first, so that the narrow ones share what is left of a LUT.
     widest = sorted(values, key=lambda name: -len(values[name]))

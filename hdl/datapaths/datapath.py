@@ -5,6 +5,7 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import Flow, SeedWords
+from qrex.model.known_answer import SIGNATURE_BITS
 from qrex.plan.architecture import Architecture
 
 
@@ -22,6 +23,11 @@ class Datapath(Part):
     foresees_reset = False
 
     def __init__(self, architecture: Architecture) -> None:
+        test = {
+            "test": In(1),  # hash the known-answer test's pattern; it rises once drained, and is high until `tested`
+            "tested": Out(1),
+            "result": Out(SIGNATURE_BITS),  # the signature of the latest test
+        }
         super().__init__(
             {
                 "i": In(Flow(architecture.word_bits)),  # raw words
@@ -37,5 +43,6 @@ class Datapath(Part):
                 "flush": In(1),  # forget all input and output, and nothing of the seed; never during `load`
                 "busy": Out(1),  # a whole block waits to be hashed
                 "sending": Out(1),  # output waits for `o`
+                **(test if architecture.known_answer else {}),
             }
         )

@@ -7,20 +7,23 @@ The packer joins input words into the slices that the multiplier takes. The gear
 
 from functools import partial
 
-from amaranth.hdl import Cat, Module, Mux, ResetInserter
+from amaranth.hdl import Cat, Module, Mux, ResetInserter, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.datapaths.datapath import Datapath
+from qrex.hdl.datapaths.exercise import Exercise
 from qrex.hdl.parts.counters import elapsed
 from qrex.hdl.parts.fifo import Fifo
 from qrex.hdl.parts.packer import Gearbox, Packer
 from qrex.hdl.parts.part import Part
+from qrex.hdl.parts.pattern import pattern_port
 from qrex.hdl.parts.pipeline import Flow, SeedWords, copy, delay_flags
 from qrex.hdl.parts.preserved import with_local_reset
 from qrex.hdl.parts.store import Store
 from qrex.model.exact import ceil_div
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
+from qrex.plan.known_answer import KnownAnswerPlan
 from qrex.plan.parts import StorePlan
 
 
@@ -35,7 +38,13 @@ class Multiplier(Part):
     settling_clocks = 4
 
     def __init__(self, architecture: EqualBlocks) -> None:
-        fifo = architecture.fifo
+        fifo, test = architecture.fifo, {}
+        if architecture.known_answer:
+            test = {
+                "pattern": In(pattern_port(architecture.known_answer)),  # it leaves a partial beat of `i` as it is
+                "unheld": Out(architecture.fifo_width * architecture.blocks_wait),  # `data`, as if no product were held
+            }
+        self._has_test = bool(test)
         super().__init__(
             {
                 "i": In(Flow(architecture.slice_width)),  # slices
@@ -48,6 +57,7 @@ class Multiplier(Part):
                 "data": Out(architecture.fifo_width),  # each lane's product, the first lane's lowest
                 "valid": Out(1),  # `data` belongs to an admitted beat
                 "wipe": In(fifo.pieces if isinstance(fifo, StorePlan) else 0),  # from a `Store`: zero a piece of `data`
+                **test,
             }
         )
 
@@ -82,7 +92,9 @@ class EqualBlocksDatapath(Datapath):
             flushed = partial(with_local_reset, m, reset_ahead=self.reset_ahead, clear_ahead=self.flush)
         else:
             flushed = ResetInserter(copy(m, self.flush) if is_late else self.flush)
-        m.submodules.fifo = flushed(fifo := Store(plan) if isinstance(plan, StorePlan) else Fifo(plan))
+        test = architecture.known_answer
+        fifo = Store(plan, probed=bool(test)) if isinstance(plan, StorePlan) else Fifo(plan)
+        m.submodules.fifo = flushed(fifo)
         wiring.connect(m, slices, multiplier.i)
         wiring.connect(m, wiring.flipped(self.seed_words), multiplier.seed_words)
         m.d.comb += [
@@ -91,7 +103,7 @@ class EqualBlocksDatapath(Datapath):
             multiplier.flush.eq(flush_input),
             self.loaded.eq(elapsed(m, multiplier.settling_clocks, self.load & ~multiplier.loading, "loaded")),
             fifo.data.eq(multiplier.data),
-            fifo.push.eq(multiplier.valid),
+            fifo.push.eq(self._join_test(m, test, fifo) if test else multiplier.valid),
             fifo.show.eq(delay_flags(m, self.show, distance, "show")),
             self.room.eq(delay_flags(m, fifo.room, distance, "room")),
         ]
@@ -105,3 +117,22 @@ class EqualBlocksDatapath(Datapath):
         wiring.connect(m, words, wiring.flipped(self.o))
         m.d.comb += self.sending.eq(delay_flags(m, fifo.waiting | words.valid, distance, "sending"))
         return m
+
+    def _join_test(self, m: Module, plan: KnownAnswerPlan, fifo: Fifo | Store) -> Value:
+        """Connects the known-answer test. Returns the flag of the products that are not the test's."""
+        multiplier = self._multiplier
+        m.submodules.exercise = exercise = Exercise(plan)
+        wiring.connect(m, exercise.pattern, multiplier.pattern)
+        testing = copy(m, exercise.pattern.active)
+        word, valid = multiplier.unheld if len(multiplier.unheld) else multiplier.data, multiplier.valid & testing
+        if isinstance(fifo, Store):
+            m.d.comb += fifo.probe.eq(valid)
+            word, valid = fifo.piece, fifo.probed
+        m.d.comb += [
+            exercise.run.eq(self.test),
+            exercise.word.eq(word),
+            exercise.word_valid.eq(valid),
+            self.tested.eq(exercise.done),
+            self.result.eq(exercise.result),
+        ]
+        return multiplier.valid & ~testing

@@ -79,10 +79,18 @@ class FoldedLane(Multiplier):
         admitted = Signal()
         bank = Signal()
         index, last = cycle(m, self._slices, reading, "index")
-        whole = self.i.valid & filled
-        m.d.sync += [first.eq(whole), reading.eq(whole | reading & ~last), bank.eq(bank ^ whole)]
+        whole = swaps = self.i.valid & filled
+        is_admitted, write = self.i.admitted, Cat(self.i.valid, written, bank, self.i.data)
+        if self._has_test:
+            # The pattern goes into the half that is read, and a partial block stays in the other.
+            pattern, short = self.pattern, (self._shape.columns - 1) % len(self.i.data) + 1
+            swaps &= ~pattern.active
+            whole, is_admitted = swaps | pattern.admitted, is_admitted | pattern.admitted
+            data = Cat(pattern.data[:short], Mux(pattern.admitted, 0, pattern.data[short:]))[: len(self.i.data)]
+            write = Mux(pattern.active, Cat(pattern.valid, pattern.index, ~bank, data), write)
+        m.d.sync += [first.eq(whole), reading.eq(whole | reading & ~last), bank.eq(bank ^ swaps)]
         with m.If(whole):
-            m.d.sync += admitted.eq(self.i.admitted)
+            m.d.sync += admitted.eq(is_admitted)
 
         style = ram_style(platform, in_block_ram=self._architecture.buffer_in_block_ram)
         m.submodules.buffer = buffer = Memory(
@@ -90,12 +98,7 @@ class FoldedLane(Multiplier):
         )
         writer = buffer.write_port()
         reader = buffer.read_port()
-        m.d.comb += [
-            writer.en.eq(self.i.valid),
-            writer.addr.eq(Cat(written, bank)),
-            writer.data.eq(self.i.data),
-            reader.addr.eq(Cat(index, ~bank)),
-        ]
+        m.d.comb += [Cat(writer.en, writer.addr, writer.data).eq(write), reader.addr.eq(Cat(index, ~bank))]
         return reader.data, index, first, reading & last & admitted
 
     def _multiplied_columns(self, index: Value) -> Value:

@@ -7,6 +7,7 @@ from qrex.hdl.datapaths.equal_blocks import Multiplier
 from qrex.hdl.lanes.bordered import BorderedLane
 from qrex.hdl.lanes.lane import Lane
 from qrex.hdl.lanes.seed_side import SeedSplitter, TableLoader
+from qrex.hdl.parts.pairs import paired_mux
 from qrex.hdl.parts.pipeline import copy, delay, delay_flags, spread
 from qrex.plan.datapaths.parallel import Parallel
 from qrex.plan.lanes import LanePlan
@@ -36,7 +37,7 @@ class ParallelLanes(Multiplier):
 
     def build(self, platform: object) -> Module:
         m = Module()
-        design, latency = self._architecture.design, self._architecture.lane_latency
+        latency = self._architecture.lane_latency
         products: list[Value] = []
         loading = []
         for source, lanes in self._groups:
@@ -56,16 +57,28 @@ class ParallelLanes(Multiplier):
                 products.append(delay(m, lane.y, latency - lane.plan.latency, f"lane{number}_y"))
                 m.d.comb += [
                     *(port.eq(signal) for port, signal in zip(_signals(lane.seed), near, strict=True)),
-                    lane.x.eq(self.i.data.word_select(number, design.columns)),
+                    lane.x.eq(self._block(m, number)),
                 ]
+        admitted = self.i.admitted | self.pattern.admitted if self._has_test else self.i.admitted
         if self._architecture.blocks_wait:
+            if self._has_test:
+                m.d.comb += self.unheld.eq(delay(m, Cat(products), 1, "unheld"))
             products = self._hold_whole_blocks(m, products)
         m.d.comb += [
             self.data.eq(Cat(products)),
-            self.valid.eq(delay_flags(m, self.i.admitted, self._architecture.multiplier_latency, "valid")),
+            self.valid.eq(delay_flags(m, admitted, self._architecture.multiplier_latency, "valid")),
             self.loading.eq(Cat(Const(0), *loading).any()),
         ]
         return m
+
+    def _block(self, m: Module, lane: int) -> Value:
+        """A lane's input. The lane begins with a register, so the multiplexer for the test's pattern takes no clock."""
+        columns, family = self._architecture.design.columns, self._architecture.family
+        block = self.i.data.word_select(lane, columns)
+        if not self._has_test:
+            return block
+        pattern, parts = self.pattern.data.word_select(lane, columns), spread(m, self.pattern.active, columns, family)
+        return Cat(paired_mux(m, active, block[part], pattern[part], family, slice(None)) for part, active in parts)
 
     def _hold_whole_blocks(self, m: Module, products: list[Value]) -> list[Value]:
         """Holds each lane's product from the moment that its block is whole until the beat ends. Latency: 1.

@@ -36,10 +36,12 @@ class RingMultiplier(Multiplier):
 
     def build(self, platform: object) -> Module:
         m, plan = Module(), self._plan
-        m.submodules.buffer = buffer = BlockBuffer(plan)
+        m.submodules.buffer = buffer = BlockBuffer(plan, self._architecture.known_answer)
         m.submodules.loader = loader = RingLoader(plan.loader)
         wiring.connect(m, wiring.flipped(self.i), buffer.i)
         wiring.connect(m, wiring.flipped(self.seed_words), loader.words)
+        if self._has_test:
+            wiring.connect(m, wiring.flipped(self.pattern), buffer.pattern)
         m.d.comb += [buffer.flush.eq(self.flush), loader.start.eq(self.start), self.loading.eq(loader.loading)]
 
         addresses = self._addresses(m, buffer.parts[: plan.whole.columns], loader.address, platform)

@@ -35,8 +35,8 @@ class HealthMonitor(Part):
     The word that trips a test, and all after it, go no further. Latency: `plan.latency`. Throughput: a word a clock.
     """
 
-    def __init__(self, plan: HealthPlan) -> None:
-        self._plan = plan
+    def __init__(self, plan: HealthPlan, *, halts: bool = False) -> None:
+        self._plan, self._halts = plan, halts
         super().__init__(
             {
                 "i": In(Flow(plan.width)),  # words of whole samples
@@ -47,6 +47,7 @@ class HealthMonitor(Part):
                 "noise_alarm": Out(1),  # it was the noise monitor that tripped
                 "stretch_passed": Out(1),  # the word at `o` ends a stretch that the noise monitor has passed
                 "findings": Out(findings(plan)),
+                **({"halt": In(1)} if halts else {}),  # raise the alarm, for a cause elsewhere in the core
             }
         )
 
@@ -72,7 +73,7 @@ class HealthMonitor(Part):
             m.d.comb += [apart.data.eq(word), apart.valid.eq(flags[0]), apart.clear.eq(fresh)]
             trip = delay_flags(m, Mux(fresh, 0, apart.trip), plan.latency - 3 - test.latency, "trip")
             trips |= {cause: trip.word_select(at, plan.channels) for at, cause in enumerate(test.causes)}
-        m.d.sync += self.alarm.eq(self.alarm | Cat(trips.values()).any())
+        m.d.sync += self.alarm.eq(self.alarm | Cat(trips.values(), self.halt if self._halts else []).any())
         judging = delay_flags(m, flags, plan.latency - 3, "judging")
         self._keep_causes(m, trips, judging[0])
         valid, admitted = delay_flags(m, judging, 1, "tested")

@@ -21,8 +21,13 @@ class Store(Part):
     1,404. Throughput: a product every `plan.pieces` clocks.
     """
 
-    def __init__(self, plan: StorePlan) -> None:
-        self._plan = plan
+    def __init__(self, plan: StorePlan, *, probed: bool = False) -> None:
+        self._plan, self._is_probed = plan, probed
+        test = {
+            "probe": In(1),  # in place of `push`: cut a product of the known-answer test, and do not store it
+            "piece": Out(plan.out_width),
+            "probed": Out(1),  # `piece` is the next of such a product
+        }
         super().__init__(
             {
                 "data": In(plan.width),  # the product, from the clock after `push`; only `wipe` may change it
@@ -32,6 +37,7 @@ class Store(Part):
                 "show": In(1, init=1),  # while low, products are stored and none is offered
                 "o": Out(stream.Signature(plan.out_width)),  # their bits, in whole words
                 "waiting": Out(1),  # a product waits that may leave
+                **(test if probed else {}),
             }
         )
 
@@ -80,9 +86,18 @@ class Store(Part):
         # A single one moves along `turn`. It needs no reset: it has left before the gate admits the first beat.
         turn = Signal(plan.pieces, reset_less=True, attrs=PRESERVE)
         cutting = Signal()
-        m.d.sync += [turn.eq(Cat(self.push, turn)), cutting.eq(self.push | cutting & ~turn[-1])]
+        begins = self.push | self.probe if self._is_probed else self.push
+        m.d.sync += [turn.eq(Cat(begins, turn)), cutting.eq(self.push | cutting & ~turn[-1])]
         m.d.comb += self.wipe.eq(turn[:-1])
         pieces = [resize(self.data[at:], plan.out_width) for at in range(0, plan.width, plan.out_width)]
         total = sum_terms(m, pieces, 1, plan.family, "sum")[0]
         ended = delay(m, turn[-1], plan.cutting_clocks - 2, "ended")
-        return register(m, register(m, total, "sum_before", plain=True) ^ Mux(ended, 0, total), "piece"), cutting
+        piece = register(m, register(m, total, "sum_before", plain=True) ^ Mux(ended, 0, total), "piece")
+        if self._is_probed:
+            probing = Signal()
+            m.d.sync += probing.eq(self.probe | probing & ~turn[-1])
+            m.d.comb += [
+                self.piece.eq(piece),
+                self.probed.eq(delay_flags(m, probing, plan.cutting_clocks - 1, "probed")),
+            ]
+        return piece, cutting

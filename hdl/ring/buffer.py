@@ -11,11 +11,13 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.parts.counters import after_reset, cycle, ramp
 from qrex.hdl.parts.part import Part
+from qrex.hdl.parts.pattern import pattern_port
 from qrex.hdl.parts.pipeline import Flow, delay, delay_flags, register, spread, spread_reset
 from qrex.hdl.parts.preserved import Preserved
 from qrex.hdl.parts.shifters import window
 from qrex.hdl.parts.storage import stored
 from qrex.model.exact import ceil_div
+from qrex.plan.known_answer import KnownAnswerPlan
 from qrex.plan.ring import BlockPart, RingPlan
 
 
@@ -69,14 +71,15 @@ class BlockBuffer(Part):
     for a block that was not admitted, `parts` is zero.
     """
 
-    def __init__(self, plan: RingPlan) -> None:
-        self._plan = plan
+    def __init__(self, plan: RingPlan, test: KnownAnswerPlan | None = None) -> None:
+        self._plan, self._has_test = plan, bool(test)
         super().__init__(
             {
                 "i": In(Flow(plan.slice_width)),  # slices; admitted blocks end at least `plan.steps` clocks apart
                 "flush": In(1),  # forget a partial block
                 "ticks": Out(plan.latency + 1),  # bit k: an admitted block ended k clocks ago; stale just after a reset
                 "parts": Out(len(plan.parts + plan.tail_parts) * plan.shift),  # the matrix's, then the identity's
+                **({"pattern": In(pattern_port(test))} if test else {}),  # the known-answer test's blocks
             }
         )
 
@@ -88,7 +91,7 @@ class BlockBuffer(Part):
         whole = self.i.valid & filled & self.i.admitted
         later = Signal(plan.latency, reset_less=True)
         bank = Signal()
-        m.d.comb += self.ticks.eq(Cat(whole, later))
+        m.d.comb += self.ticks.eq(Cat(whole | self.pattern.admitted if self._has_test else whole, later))
         m.d.sync += bank.eq(bank ^ whole)
         read_bank = register(m, ~bank, "read_bank")
         # `later` is wide, so it is reset a clock late, by local copies of the reset. That keeps the reset's net short.
@@ -98,7 +101,15 @@ class BlockBuffer(Part):
         word = Signal(plan.buffer.width, reset_less=True)
         with m.If(self.i.valid):
             m.d.sync += word.eq(Cat(word, self.i.data)[-len(word) :])
-        write, at = delay_flags(m, self.i.valid, 1, "write"), register(m, Cat(index, bank), "write_at")
+        valid, address = self.i.valid, Cat(index, bank)
+        if self._has_test:
+            # The pattern goes into the half that is read, and a partial block stays in the other.
+            pattern = self.pattern
+            valid = Mux(pattern.active, pattern.valid, valid)
+            address = Mux(pattern.active, Cat(pattern.index, ~bank), address)
+            parts = spread(m, pattern.active, len(word), plan.family)
+            word = Cat(Mux(active, pattern.data[part], word[part]) for part, active in parts)
+        write, at = delay_flags(m, valid, 1, "write"), register(m, address, "write_at")
 
         fetched = []
         for number, part in enumerate(plan.parts + plan.tail_parts):

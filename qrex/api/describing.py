@@ -99,6 +99,10 @@ def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
         rows.append(("Input ceiling", f"the chip's transceivers receive {ceiling} Gb/s at most"))
     if design.noise_power:
         rows.append(_noise_row(architecture, figures))
+    if test := figures.get("known_answer"):
+        rows.append(("Known answer", f"{test['blocks']:,} blocks of a test pattern in {test['clocks']:,} clocks"))
+    if design.tap:
+        rows.append(("Tap", f"{design.tap:,} raw samples of each channel in a snapshot, which is as secret as a key"))
     if bits := figures["input_bits_per_seed"]:
         rate = architecture.rates[0]
         if design.sample_rate:

@@ -58,10 +58,12 @@ def default_length(design: Design, blocks: int | None) -> int:
 
 
 def chosen_backend(design: Design, asked: str | None) -> str:
-    """Amaranth's simulator visits all logic in every clock, so it is slow to fill a large ring or to pass a stretch."""
+    """Amaranth's simulator visits all logic in every clock, which is slow for a ring, a stretch or a self-test."""
     architecture = check_buildable(design)
     visits = architecture.area.lutram_luts * architecture.ring.loader.clocks if isinstance(architecture, Ring) else 0
     visits += architecture.area.luts * architecture.stretch_bits / architecture.word_bits
+    if test := architecture.known_answer:
+        visits += architecture.area.luts * test.clocks
     if not asked and visits > _MOST_VISITS:
         if quicker := simulators.installed():
             return quicker[0]
@@ -132,7 +134,9 @@ def cosimulation(
     if not own_data:
         rows.append(("Input", "simulated; its output is no secret"))
     failures = list(result.problems)
-    if result.status.get("alarm"):
+    if result.status.get("alarm") and result.status.get("confirmed") == 0:
+        failures.append("the known-answer test failed, and the core stopped")
+    elif result.status.get("alarm"):
         failures.append("a health test tripped, and the core stopped")
     elif result.blocks == 0 and not failures:
         failures.append("no block came out, so nothing was compared; give more input")

@@ -93,6 +93,15 @@ def _check_algorithm(design: Any) -> None:
         raise QrexError("neq hashes its seed into later ones, so it needs a uniform seed; --seed-deficit is for eq")
     if design.extractor == "neq" and design.matrix:
         raise QrexError("neq's blocks grow, so --matrix cannot size them; give --min-entropy")
+    if design.extractor == "neq" and design.known_answer:
+        raise QrexError(
+            "--known-answer needs --extractor eq: neq feeds its output back into its seed, so a test pattern would "
+            "change the seed and every later bit"
+        )
+    if design.extractor == "neq" and design.tap:
+        raise QrexError(
+            "--tap needs --extractor eq: it takes whole blocks away from the hash, and neq cannot leave out a block"
+        )
     if design.extractor == "eq" and (design.max_block_samples or design.growth != 1):
         raise QrexError("--growth and --max-block-samples describe growing blocks; add --extractor neq")
     if design.matrix and (design.block_samples or design.sizing == "tight"):

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
-from qrex.design.options import OPTIONS, Options, Role, options_with, read_option
+from qrex.design.options import NEED_REGISTERS, OPTIONS, Options, Role, flag_of, options_with, read_option
 from qrex.design.seed_flaws import seed_flaw
 from qrex.errors import QrexError, check_names
 from qrex.messages import warn
@@ -79,7 +79,11 @@ def merged(old: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         stale.add("fixed_seed")
     if changes.get("noise_power", True) is None:
         stale.add("rail_limit")
-    return {**{name: value for name, value in old.items() if name not in stale}, **changes}
+    options = {**{name: value for name, value in old.items() if name not in stale}, **changes}
+    for name in NEED_REGISTERS if changes.get("control") is False else ():
+        if read_option(options, name):
+            raise QrexError(f"{flag_of(name)} works through the registers; leave out --no-control")
+    return options
 
 
 def _stale(claim: Fraction, holds_for: str) -> QrexError:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 from qrex.design import claims
 from qrex.design.checks import check_design
 from qrex.design.keywords import DesignKeywords, keyword_parameters, shows_keywords
-from qrex.design.options import OPTIONS, Options, Origin
+from qrex.design.options import NEED_REGISTERS, OPTIONS, Options, Origin
 from qrex.devices.area import Area
 from qrex.devices.catalog import FAMILIES, find_device
 from qrex.devices.family import Device
@@ -62,6 +62,8 @@ class Design(Options):
             value = getattr(self, name)
             if value is not None or option.default is not None:
                 object.__setattr__(self, name, option.metadata["read"](value, name.replace("_", "-")))
+        if any(getattr(self, name) for name in NEED_REGISTERS):
+            object.__setattr__(self, "control", True)
         check_design(self)
         object.__setattr__(self, "device", self.target.name)
 

@@ -60,6 +60,8 @@ class DesignKeywords(TypedDict, total=False):
     overflow: str
     input_clock_mhz: Number | None
     control: bool
+    known_answer: bool | None
+    tap: int | str | None
     blank_output: bool | None
 
     device: str

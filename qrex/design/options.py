@@ -15,6 +15,8 @@ from qrex.model.noise import RailLimit, Window
 from qrex.model.sizing import MAX_COLUMNS
 
 MAX_BUS_BITS = 65_535
+#: These work through the registers, so each implies `control`.
+NEED_REGISTERS = ("known_answer", "tap")
 
 
 class Role(Flag):
@@ -210,6 +212,14 @@ class Options:
         "interface", Role.NONE, None, between("0.001", 2000), "MHZ", "give the input its own clock, s_axis_aclk"
     )
     control: bool = _option("interface", Role.NONE, False, readers.switch, "", "add AXI4-Lite registers")
+    known_answer: bool | None = _option(
+        "interface", Role.NONE, None, readers.switch, "",
+        "the core hashes a test pattern after each seed, and gives no output until the result is confirmed"
+    )
+    tap: int | None = _option(
+        "interface", Role.NONE, None, integer(1, 2**20), "N",
+        "on a command the core stores N raw samples of each channel for the driver, and never hashes those"
+    )
     blank_output: bool | None = _option(
         "interface", Role.NONE, None, readers.switch, "",
         "zero m_axis_tdata while it is not valid, for a LUT a bit (always so with --health, or up to 512 bits)"

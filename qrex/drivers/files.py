@@ -1,8 +1,8 @@
 """Fills the drivers' templates with one core's registers and sizes."""
 
 from qrex.plan.architecture import Architecture
-from qrex.plan.registers import ADDRESS_BITS, REGISTERS
-from qrex.plan.status import INTERRUPTS
+from qrex.plan.registers import ADDRESS_BITS, registers_of
+from qrex.plan.status import interrupts_of
 from qrex.templating import render
 
 _TEMPLATES = {".h": "registers.h", "_driver.h": "driver.h.in", "_driver.c": "driver.c.in", "_driver.py": "driver.py.in"}
@@ -10,13 +10,18 @@ _TEMPLATES = {".h": "registers.h", "_driver.h": "driver.h.in", "_driver.c": "dri
 
 def driver_files(architecture: Architecture) -> dict[str, str]:
     design, noise = architecture.design, architecture.health and architecture.health.noise
+    registers, test = registers_of(design).values(), architecture.known_answer
     values = {
         "design": design,
         "name": design.name,
-        "registers": REGISTERS,
+        "registers": registers,
         "address_words": 2**ADDRESS_BITS // 4,
-        "expected": {each.name: each.constant(architecture) for each in REGISTERS if each.constant and each.checked},
-        "interrupts": INTERRUPTS,
+        "expected": {each.name: each.constant(architecture) for each in registers if each.constant and each.checked},
+        "interrupts": interrupts_of(design),
+        "test": test,
+        "terms": [f"{term:08X}" for term in test.terms.tolist()] if test and architecture.buffers_seed else [],
+        "tap": architecture.tap,
+        "is_signed": all(limit.low < 0 for limit in design.rail_limit) if design.rail_limit else False,
         "seed_words": architecture.seed_check.words * architecture.buffers_seed,
         "packet_bytes": architecture.packet_bytes,
         "noise_scales": [noise.power_scale(channel) for channel in range(noise.channels)] if noise else [],

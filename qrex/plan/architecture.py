@@ -16,11 +16,13 @@ from qrex.errors import QrexError
 from qrex.model.exact import ceil_div
 from qrex.model.sizing import Shape
 from qrex.plan.health import HealthPlan
+from qrex.plan.known_answer import KnownAnswerPlan
 from qrex.plan.lane_search import best_lane
 from qrex.plan.lanes import LanePlan
 from qrex.plan.parts import DecimatorPlan, FifoPlan, QuarantinePlan, StoragePlan, area_of, latency_of, ram_area
 from qrex.plan.seed_check import SeedCheck
 from qrex.plan.status import ALARM_CAUSES, status_ports
+from qrex.plan.tap import TapPlan
 
 MAX_HARDWARE_COLUMNS = 32_768
 MAX_LANE_CELLS = 2**21
@@ -144,6 +146,18 @@ class Architecture(ABC):
             cutoffs=design_cutoffs(design),
             noise=noise_rule(design, self.word_bits) if self.word_bits >= design.sample_bits else None,
             family=self.family,
+        )
+
+    @cached_property
+    def known_answer(self) -> KnownAnswerPlan | None:
+        """Only the datapaths of Algorithm 1 can have this test."""
+        return None
+
+    @property
+    def tap(self) -> TapPlan | None:
+        frames, frame_bits = self.design.tap, self.design.layout.frame_bits
+        return (
+            TapPlan(frames=frames, frame_bits=frame_bits, width=self.word_bits, family=self.family) if frames else None
         )
 
     @cached_property
@@ -279,7 +293,7 @@ class Architecture(ABC):
     @property
     def bus_clocks(self) -> int:
         """The most clocks from an AXI4-Lite request to its response."""
-        return 12 + self.source_patience
+        return max(12, self.tap.fetch_clocks + 4 if self.tap else 0) + self.source_patience
 
     @cached_property
     def area(self) -> Area:
@@ -303,7 +317,7 @@ class Architecture(ABC):
             area += self.decimator.area
         if self.blocks_wait:
             area += Area(luts=5 * self.lanes, ffs=self.fifo_width)
-        return area
+        return sum((part.area for part in (self.known_answer, self.tap) if part), area)
 
     @property
     def lanes_area(self) -> Area:

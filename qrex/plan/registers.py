@@ -6,12 +6,14 @@ are all made from `REGISTERS`. docs/contributing.md shows how to add a register.
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from qrex.design.design import Design
 from qrex.design.design_file import fingerprint
+from qrex.design.options import flag_of
 from qrex.plan.architecture import Architecture
-from qrex.plan.status import ALARM_CAUSES, INTERRUPTS, State
+from qrex.plan.status import ALARM_CAUSES, INTERRUPTS, State, interrupts_of
 
 IDENTITY = 0x51524558
 #: Drivers compare it for equality, so it stays the same when registers are added.
@@ -48,12 +50,17 @@ class Register:
     checked: bool = False
     #: The bits that a write stores. The others read as 0.
     stored: int = 2**32 - 1
+    #: The design option without which a core does not have it.
+    option: str | None = None
+    #: The names of further bits, in a core with the known-answer test or the tap.
+    more_bits: tuple[str, ...] = ()
 
 
 STATUS_BITS = (
     *("seeded", "exhausted", "alarm", "started", "dropped", "overrun"),
     *("seed_refused", "seed_waiting", "clear_waiting", "noise_alarm"),
 )
+_STATES = tuple(state.name.lower() for state in State)
 _FEATURES: dict[str, Callable[[Architecture], object]] = {
     "health": lambda core: core.health,
     "noise_monitor": lambda core: core.stretch_bits,
@@ -70,7 +77,8 @@ def _options(core: Architecture) -> int:
     """A bit for each feature, and above them a digest of the settings that a driver or its user relies on.
 
     The fingerprint covers what sets the output bits. This covers the rest: how samples lie on the bus, when the core
-    stops, and the size of a packet. The device, the name and the kind of lane are left out.
+    stops, and the size of a packet. The device, the name and the kind of lane are left out, except
+    as far as they change the known answer.
     """
     design, layout, health = core.design, core.design.layout, core.health
     settings: list[object] = [
@@ -86,15 +94,19 @@ def _options(core: Architecture) -> int:
     if health and health.noise:
         settings += [number for limits in (*health.noise.windows, *health.noise.rails) for number in limits]
         settings += [core.stretch_bits, health.noise.differences]
+    if core.known_answer:
+        settings += ["known answer", *core.known_answer.settings]
+    if core.tap:
+        settings += ["tap", core.tap.frames, core.tap.width]
     digest = int.from_bytes(hashlib.sha256(" ".join(map(str, settings)).encode()).digest()[:3], "little")
     return digest << len(_FEATURES) | sum(bool(has(core)) << bit for bit, has in enumerate(_FEATURES.values()))
 
 
-def _counter(name: str, offset: int, summary: str) -> tuple[Register, Register]:
+def _counter(name: str, offset: int, summary: str, option: str | None = None) -> tuple[Register, Register]:
     """A 64-bit count in two registers. `Control` supplies one signal, under `name`."""
     return (
-        Register(f"{name}_low", offset, Access.READ, f"{summary}; a read latches the high half"),
-        Register(f"{name}_high", offset + 4, Access.READ, "The high half of that count"),
+        Register(f"{name}_low", offset, Access.READ, f"{summary}; a read latches the high half", option=option),
+        Register(f"{name}_high", offset + 4, Access.READ, "The high half of that count", option=option),
     )
 
 
@@ -115,19 +127,23 @@ REGISTERS = (
     Register("seed", 0x24, Access.WRITE,
              "The next word of a seed; the seed waits in a buffer until it is whole and the core is free"),
     Register("status", 0x28, Access.READ,
-             "The status outputs, and requests not yet served; those that the design lacks read 0", STATUS_BITS),
-    Register("command", 0x2C, Access.WRITE, "Write 1 to a bit to give that command", ("clear_alarm",)),
+             "The status outputs, and requests not yet served; those that the design lacks read 0", STATUS_BITS,
+             more_bits=("confirmed", "answer_due", "testing", "snapshot_ready", "tap_locked")),
+    Register("command", 0x2C, Access.WRITE, "Write 1 to a bit to give that command", ("clear_alarm",),
+             more_bits=("known_answer_test", "snapshot", "lock_tap")),
     *_counter("blocks", 0x30, "Blocks admitted since reset (with Algorithm 2, input words)"),
     *_counter("words", 0x38, "Output words since reset"),
     *_counter("dropped", 0x40, "Blocks dropped since reset"),
-    Register("state", 0x48, Access.READ, "The state of the sequencer", tuple(state.name.lower() for state in State)),
+    Register("state", 0x48, Access.READ, "The state of the sequencer",
+             _STATES[: State.TESTING], more_bits=_STATES[State.TESTING :]),
     Register("seed_crc", 0x4C, Access.WRITE,
              "The CRC-32 that later seeds through SEED must have, until reset; a half-written seed is abandoned"),
     Register("irq_enable", 0x50, Access.READ_WRITE,
-             f"The bits of STATUS that raise the interrupt, out of {', '.join(INTERRUPTS)}; 0 after reset",
-             stored=sum(1 << STATUS_BITS.index(name) for name in INTERRUPTS)),
+             f"The bits of STATUS that raise the interrupt, out of {', '.join(INTERRUPTS)}, and any answer_due and "
+             "snapshot_ready; 0 after reset"),
     Register("channel", 0x54, Access.READ_WRITE, "The channel that the next two registers describe, counted from 0"),
-    Register("alarm_cause", 0x58, Access.READ, "The tests that failed on the word that raised the alarm", ALARM_CAUSES),
+    Register("alarm_cause", 0x58, Access.READ, "The tests that failed on the word that raised the alarm", ALARM_CAUSES,
+             more_bits=("known_answer",)),
     Register("noise_sum", 0x5C, Access.READ,
              "The sum of squares of the latest stretch, from which its noise power follows"),
     Register("seed_status", 0x60, Access.READ,
@@ -135,16 +151,35 @@ REGISTERS = (
     Register("options", 0x64, Access.READ,
              "A bit for each feature that the core has, and in the upper 24 bits a digest of its other settings",
              tuple(_FEATURES), constant=_options, checked=True),
+    Register("signature", 0x68, Access.READ, "The signature of the latest known-answer test", option="known_answer"),
+    Register("answer", 0x6C, Access.WRITE,
+             "The signature that the loaded seed must give; it is kept until the next seed", option="known_answer"),
+    Register("tap_address", 0x70, Access.WRITE, "The piece of the snapshot that TAP_DATA is to show", option="tap"),
+    Register("tap_data", 0x74, Access.READ, "That piece, or 0 unless a snapshot is ready", option="tap"),
+    *_counter("tapped", 0x78, "Blocks that went to the tap since reset", "tap"),
 )
 # fmt: on
 
 OFFSETS = {register.name: register.offset for register in REGISTERS}
 
 
+def registers_of(design: Design) -> dict[str, Register]:
+    """The registers that this design's core has, by name."""
+    is_extended = bool(design.known_answer or design.tap)
+    found = {
+        each.name: replace(each, bits=each.bits + each.more_bits * is_extended)
+        for each in REGISTERS
+        if not each.option or getattr(design, each.option)
+    }
+    sources = sum(1 << found["status"].bits.index(name) for name in interrupts_of(design))
+    return found | {"irq_enable": replace(found["irq_enable"], stored=sources)}
+
+
 def markdown_table() -> str:
     lines = ["| Offset | Register | Access | Meaning |", "|---|---|---|---|"]
     for register in REGISTERS:
-        bits = ", ".join(f"{index} `{name}`" for index, name in enumerate(register.bits))
+        bits = ", ".join(f"{index} `{name}`" for index, name in enumerate(register.bits + register.more_bits))
         meaning = register.summary + (f". Bits: {bits}" if bits else "")
+        meaning += f". Only with `{flag_of(register.option)}`" if register.option else ""
         lines.append(f"| 0x{register.offset:02X} | `{register.name.upper()}` | {register.access} | {meaning} |")
     return "\n".join(lines)

@@ -8,7 +8,7 @@ from qrex.plan.seed_check import SeedCheck
 COUNTER_BITS = 64
 #: The ways in which the health tests can fail.
 ALARM_CAUSES = ("repetition", "proportion", "noise_low", "noise_high", "rails")
-#: The status outputs that can raise the interrupt.
+#: The status outputs that can raise the interrupt of any core.
 INTERRUPTS = ("exhausted", "alarm", "overrun", "seed_refused")
 
 
@@ -24,6 +24,17 @@ class State(IntEnum):
     ALARM = 6
     DRAINING = 7
     CLEARING = 8
+    TESTING = 9
+    CONFIRMING = 10
+
+
+def states_of(design: Design) -> list[State]:
+    """The last two are those of the known-answer test."""
+    return list(State)[: None if design.known_answer else State.TESTING]
+
+
+def interrupts_of(design: Design) -> tuple[str, ...]:
+    return (*INTERRUPTS, *["answer_due"] * bool(design.known_answer), *["snapshot_ready"] * bool(design.tap))
 
 
 def status_ports(design: Design) -> dict[str, int]:
@@ -39,4 +50,6 @@ def status_ports(design: Design) -> dict[str, int]:
         ports["noise_alarm"] = 1
     if design.engine != "fixed" and (design.control or SeedCheck.of(design).zeros):
         ports["seed_refused"] = 1
+    if design.known_answer:
+        ports |= {"alarm": 1, "confirmed": 1, "answer_due": 1}
     return ports

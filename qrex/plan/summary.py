@@ -67,6 +67,10 @@ def hardware_figures(architecture: Architecture) -> dict[str, Any]:
     if design.packet_words:
         gbps = figures.get("source_output_gbps", figures["output_gbps"])
         figures["transfers_per_second"] = gbps * 1e9 / (design.packet_words * architecture.out_width)
+    if test := architecture.known_answer:
+        figures["known_answer"] = {"blocks": test.beats * test.lanes, "clocks": test.clocks}
+    if design.tap:
+        figures["tap_samples"] = design.tap
     if architecture.stretch_bits:
         figures["noise_monitor"] = {
             "stretch_samples": architecture.stretch_bits // design.layout.frame_bits,

@@ -13,7 +13,7 @@ from qrex.hdl.parts.crossing import crossing_paths
 from qrex.plan.architecture import Architecture
 from qrex.plan.combinations import core_cautions
 from qrex.plan.datapaths.catalog import check_buildable
-from qrex.plan.registers import ADDRESS_BITS, PAGE_BYTES, REGISTERS, UNMAPPED_OFFSET
+from qrex.plan.registers import ADDRESS_BITS, PAGE_BYTES, UNMAPPED_OFFSET, registers_of
 from qrex.plan.status import status_ports
 from qrex.plan.summary import algorithm_figures, hardware_figures
 from qrex.templating import render
@@ -113,7 +113,7 @@ def export(design: Design) -> Export:
         "clocks": _clocks(design, ports),
         "outside": _OUTSIDE_PERCENT,
         "crossing_file": crossing_file,
-        "registers": REGISTERS,
+        "registers": registers_of(design).values(),
         "address_bits": ADDRESS_BITS,
         "page_bytes": PAGE_BYTES,
         "crossing_paths": crossing_paths(drops=design.overflow == "drop") if design.input_clock_mhz else [],

@@ -11,6 +11,7 @@ from qrex.model.bits import to_samples, to_words
 from qrex.model.exact import ceil_div, round_up
 from qrex.model.golden import BlockExtractor
 from qrex.plan.architecture import Architecture
+from qrex.plan.registers import OFFSETS
 
 _LEAST_WORDS = 4
 
@@ -57,7 +58,10 @@ def testbench_vectors(core: Core) -> dict[str, Any]:
     if architecture.decimator:
         # The core takes nothing after the last sample of a spent seed.
         del words[len(words) - architecture.decimator.period + architecture.decimator.places[-1][0] + 1 :]
+    test = architecture.known_answer
     return {
+        "answer": test.answer(used) if test and not design.fixed_seed else None,
+        "answer_offset": OFFSETS["answer"],
         "seed": [] if design.fixed_seed else to_words(seed, SEED_WORD),
         "raw": words,
         "expected": expected,
@@ -66,5 +70,6 @@ def testbench_vectors(core: Core) -> dict[str, Any]:
         "gap": ceil_div(architecture.fifo_width, architecture.out_width) if design.overflow == "drop" else 0,
         "patience": 8
         * (core.load_clocks + core.latency + len(raw) // min(architecture.slice_width, architecture.bus_bits))
+        + (test.clocks if test else 0)
         + 1000,
     }

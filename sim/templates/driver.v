@@ -7,8 +7,9 @@ module {{ top }};
 
   localparam PIECES = {{ (in_width + 31) // 32 }}, PATIENCE = {{ timing.patience }}, QUIET = {{ timing.quiet }};
   reg [39:0] steps [0:{{ steps - 1 }}];
-  // Above each word: whether it goes through the registers, and whether it is for SEED_CRC.
-  reg [33:0] seeds [0:{{ seeds }}];
+  // Above each word: whether it goes through the registers, and whether it is for SEED_CRC. Above those, the known
+  // answer of the seed that ends before it.
+  reg [65:0] seeds [0:{{ seeds }}];
   integer log, data_file, piece, scanned;
   initial begin
     log = $fopen("events.txt", "w");
@@ -33,7 +34,7 @@ module {{ top }};
 
   integer cycle = 0, step = 0, began = 0, last_transfer = 0, last_change = 0, last_data = 0, words_out = 0;
   integer seeds_taken = 0, seeds_allowed = 0, data_taken = 0, data_allowed = 0;
-  integer clears_wanted = 0, bus_wait = 0, source_edges = 0;
+  integer commands_wanted = 0, bus_wait = 0, source_edges = 0;
   reg [31:0] dice = 1, data_dice = 2, piece_value;
   reg [23:0] stall = 0;
   reg [32 * PIECES - 1:0] next_data;
@@ -70,10 +71,10 @@ module {{ top }};
   reg [{{ out_width }}:0] held_word;
   reg [{{ status.values() | sum - 1 }}:0] known_status = 0;
   reg [15:0] known_state = 0;
-  reg [7:0] op;
+  reg [7:0] op, commands = 0, command = 0;
   reg [31:0] argument;
   reg [23:0] next_stall = 0;
-  reg held = 0, seed_valid = 0, seed_on_bus = 0, clearing = 0, next_ticking = 1, resetting, stuck, over;
+  reg held = 0, seed_valid = 0, seed_on_bus = 0, answering = 0, next_ticking = 1, resetting, stuck, over;
   integer next_data_allowed = 0;
 
   always @(posedge aclk) begin
@@ -109,7 +110,7 @@ module {{ top }};
     if (m_axis_tvalid) last_change = cycle;
     if (!aresetn) $fdisplay(log, "%0d reset %h", cycle, source_edges);
 
-    bus_wait = (clearing || seed_on_bus) && !bus_ready ? bus_wait + 1 : 0;
+    bus_wait = (command != 0 || answering || seed_on_bus) && !bus_ready ? bus_wait + 1 : 0;
     if (bus_wait == {{ timing.bus_clocks }}) $fdisplay(log, "%0d late 0", cycle);
     if (seed_valid && (seed_on_bus ? bus_ready : stream_ready)) begin
       $fdisplay(log, "%0d seed %h", cycle, seeds_taken);
@@ -117,10 +118,11 @@ module {{ top }};
       {seed_valid, seed_on_bus} = 0;
       last_transfer = cycle;
     end
-    if (clearing && bus_ready) begin
-      $fdisplay(log, "%0d clear 0", cycle);
-      clears_wanted = clears_wanted - 1;
-      clearing = 0;
+    if (bus_ready) answering = 0;
+    if (command != 0 && bus_ready) begin
+      $fdisplay(log, "%0d command %h", cycle, command);
+      commands_wanted = commands_wanted - 1;
+      command = 0;
       last_transfer = cycle;
     end
 
@@ -133,11 +135,14 @@ module {{ top }};
       case (op)
         OFFER_SEED: seeds_allowed = seeds_allowed + argument;
         OFFER_DATA: next_data_allowed = next_data_allowed + argument;
-        CLEAR_ALARM: clears_wanted = clears_wanted + 1;
+        COMMAND: begin
+          commands = argument[7:0] | (commands_wanted > 0 ? commands : 8'd0);
+          commands_wanted = commands_wanted + 1;
+        end
         RESET: begin
-          {resetting, seed_valid, seed_on_bus, clearing} = 4'b1000;
+          {resetting, seed_valid, seed_on_bus, answering, command} = {4'b1000, 8'd0};
           seeds_taken = seeds_allowed;
-          clears_wanted = 0;
+          commands_wanted = 0;
         end
         STALL: begin
           next_stall = argument[23:0];
@@ -149,12 +154,12 @@ module {{ top }};
           else $fdisplay(log, "%0d stop 0", cycle);
         end
         IDLE: over = cycle - began >= argument;
-        WAIT_WRITES: over = (seeds_taken == seeds_allowed && clears_wanted == 0) || stuck;
-        WAIT_SEEDED: over = (seeded && cycle > began + 1) || stuck;
+        WAIT_WRITES: over = (seeds_taken == seeds_allowed && commands_wanted == 0) || stuck;
+        WAIT_SEEDED: over = ({{ "confirmed" if design.known_answer else "seeded" }} && cycle > began + 1) || stuck;
         WAIT_DATA: over = data_taken == next_data_allowed || stuck;
         WAIT_OUTPUT: over = (cycle - began > QUIET && cycle - last_change > QUIET) || stuck;
         default: begin
-          $fdisplay(log, "%0d end %h", cycle, seeds_allowed - seeds_taken + clears_wanted);
+          $fdisplay(log, "%0d end %h", cycle, seeds_allowed - seeds_taken + commands_wanted);
           $fflush(log);
           $finish;
           over = 0;
@@ -167,8 +172,11 @@ module {{ top }};
     end
 
     if (!resetting) begin
-      clearing = clears_wanted > 0 && !seed_on_bus;
-      if (!seed_valid && seeds_taken < seeds_allowed && !(clearing && seeds[seeds_taken][32])) begin
+      if (!seed_on_bus && command == 0 && !answering) begin
+        command = commands_wanted > 0 ? commands : 8'd0;
+        answering = {{ "answer_due && command == 0" if design.known_answer else "0" }};
+      end
+      if (!seed_valid && seeds_taken < seeds_allowed && !((command != 0 || answering) && seeds[seeds_taken][32])) begin
         seed_valid = dice % 100 >= next_stall[7:0];
         seed_on_bus = seed_valid && seeds[seeds_taken][32];
       end
@@ -178,9 +186,10 @@ module {{ top }};
     aresetn <= !resetting;
     m_axis_tready <= roll(dice) % 100 >= next_stall[23:16];
 {% if design.control %}
-    {s_axi_awvalid, s_axi_wvalid} <= {2{seed_on_bus || clearing}};
-    s_axi_awaddr <= clearing ? {{ offsets.command }} : seeds[seeds_taken][33] ? {{ offsets.seed_crc }} : {{ offsets.seed }};
-    s_axi_wdata <= clearing ? 1 : seeds[seeds_taken][31:0];
+    {s_axi_awvalid, s_axi_wvalid} <= {2{seed_on_bus || command != 0 || answering}};
+    s_axi_awaddr <= command != 0 ? {{ offsets.command }} : answering ? {{ offsets.answer }}
+      : seeds[seeds_taken][33] ? {{ offsets.seed_crc }} : {{ offsets.seed }};
+    s_axi_wdata <= command != 0 ? {24'd0, command} : answering ? seeds[seeds_taken][65:34] : seeds[seeds_taken][31:0];
     {s_axi_wstrb, s_axi_bready} <= 5'h1f;
 {% endif %}
 {% if design.engine != "fixed" %}

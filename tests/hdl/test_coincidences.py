@@ -14,9 +14,12 @@ from qrex.hdl.health.monitor import HealthMonitor
 from qrex.hdl.parts import crossing
 from qrex.hdl.seed_buffer import SeedBuffer
 from qrex.hdl.sequencer import Sequencer
-from qrex.plan.status import State
+from qrex.plan.datapaths.catalog import architecture_of
+from qrex.plan.known_answer import KnownAnswerPlan
+from qrex.plan.status import State, states_of
 
 _WATCHED = {**HEALTH, "control": True, "splits": 0}
+_PLAIN_STATES = set(State) - {State.TESTING, State.CONFIRMING}
 SWEPT = {
     "lanes on a narrow bus, two clocks": {
         **EQUAL,
@@ -59,10 +62,10 @@ def run(campaign, backend, coverage):
     coverage.add(campaign, result)
 
 
-def random_run(numbers, episodes, backend):
+def random_run(numbers, episodes, backend, **options):
     coverage = Coverage()
     for number in numbers:
-        campaign = Campaign(random_design(random.Random(number)), number)
+        campaign = Campaign(random_design(random.Random(number), **options), number)
         for _ in range(episodes):
             campaign.random_episode()
         run(campaign, backend, coverage)
@@ -75,7 +78,7 @@ def test_random_designs_and_episodes(backend, half, report):
     halves, episodes = {"amaranth": ((range(2), range(2, 4)), 2), "icarus": ((range(4, 12), range(12, 20)), 6)}[backend]
     coverage = random_run(halves[half], episodes, backend)
     report(coverage)
-    assert backend == "amaranth" or set(coverage.states) == set(State)
+    assert backend == "amaranth" or set(coverage.states) == _PLAIN_STATES
 
 
 @pytest.mark.full
@@ -83,7 +86,37 @@ def test_random_designs_and_episodes(backend, half, report):
 def test_many_random_designs_and_episodes(first, need, report):
     need("verilator")
     report(coverage := random_run(range(first, first + 10), 100, "verilator"))
-    assert set(coverage.states) == set(State)
+    assert set(coverage.states) == _PLAIN_STATES
+
+
+@pytest.fixture
+def short_test(monkeypatch):
+    """A known-answer test of two beats, so that many fit into a run."""
+    monkeypatch.setattr(KnownAnswerPlan, "beats", property(lambda plan: 2, lambda plan, value: None), raising=False)
+    architecture_of.cache_clear()
+    yield
+    architecture_of.cache_clear()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [200, *(pytest.param(first, marks=pytest.mark.full) for first in range(204, 240, 4))])
+def test_random_designs_that_test_themselves(first, short_test, need, report):
+    need("icarus")
+    report(coverage := random_run(range(first, first + 4), 6, "icarus", known_answer=True, tap=9))
+    assert {State.TESTING, State.CONFIRMING} <= set(coverage.states)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(
+    "name", ["lanes on a narrow bus, two clocks", "folded, dropping", "ring, slow source", "built-in seed, fast source"]
+)
+def test_a_known_answer_test_meets_each_disturbance(name, short_test, need, report):
+    need("verilator")
+    design, coverage = design_of(**SWEPT[name], known_answer=True), Coverage()
+    pairs = [pair for pair in pairs_of(design) if "test" in pair]
+    run(Campaign(design).sweep(pairs), "verilator", coverage)
+    report(coverage)
+    assert set(pairs) <= set(coverage.offsets)
 
 
 @pytest.mark.slow
@@ -96,7 +129,7 @@ def test_each_pair_at_each_offset(name, step, need, report):
     run(Campaign(design).sweep(pairs_of(design), step), "verilator", coverage)
     report(coverage)
     assert set(pairs_of(design)) <= set(coverage.offsets)
-    assert set(State) - set(coverage.states) <= (
+    assert set(states_of(design)) - set(coverage.states) <= (
         {State.SEEDING, State.CHECKING, State.DRAINING} if design.engine == "fixed" else set()
     )
 

@@ -1,27 +1,20 @@
 """Both generated drivers, against the exported core in Verilator."""
 
-import ctypes
-import runpy
-import subprocess
-from ctypes import c_char_p, c_double, c_size_t, c_uint32, c_uint64, c_void_p
-from functools import cache, partial
+from ctypes import c_uint32
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 import pytest
 from detectors import noise, quantized
+from driver_bench import InC, output, powered_up
 
 from qrex import Design, Extractor, fit
 from qrex.design.health import noise_rule
 from qrex.design.seeds import public_seed
-from qrex.files import write_files
 from qrex.model.bits import pack_samples
 from qrex.model.noise import NoiseMonitor
-from qrex.plan.registers import OFFSETS, STATUS_BITS
-from qrex.plan.status import ALARM_CAUSES, INTERRUPTS
-from qrex.sim import simulators
-from qrex.toolchain.export import export
+from qrex.plan.registers import OFFSETS
+from qrex.plan.status import ALARM_CAUSES
 
 DESIGN = fit(
     Design(
@@ -44,119 +37,18 @@ SEED = public_seed("driver", DESIGN.seed_bits)
 STRETCH = 2400
 CODES = quantized(noise(0, 200, 3600))
 EXPECTED = Extractor(Design(matrix=(DESIGN.rows, DESIGN.columns)), SEED).feed(pack_samples(CODES, 12))
-RESULTS = [
-    "",
-    "wrong core",
-    "short seed",
-    "seed refused",
-    "seed pending",
-    "alarm again",
-    "timed out",
-    "long seed",
-    "damaged",
-    "not resumed",
-]
-
-
-class Bus(ctypes.Structure):
-    _fields_ = [*((name, c_void_p) for name in ("context", "read", "write", "milliseconds")), ("timeout_ms", c_uint32)]
-
-
-class Counts(ctypes.Structure):
-    _fields_ = [(name, c_uint64) for name in ("blocks", "words", "dropped_blocks")]
-
-
-def names_in(word, names):
-    return [name for bit, name in enumerate(names) if word >> bit & 1]
-
-
-class InC:
-    """The C driver, behind the Python one's methods."""
-
-    def __init__(self, library, read, write):
-        self.library = library
-        self.read = ctypes.CFUNCTYPE(c_uint32, c_void_p, c_uint32)(lambda _, offset: read(offset))
-        self.write = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_uint32)(lambda _, *access: write(*access))
-        functions = (ctypes.cast(each, c_void_p) for each in (self.read, self.write, library.bus_milliseconds))
-        library.qrex_core_noise_power.restype = c_double
-        self.bus = ctypes.pointer(Bus(None, *functions, 400))
-        library.qrex_core_counters.restype = Counts
-        self._call("check")
-
-    def _call(self, name, *arguments):
-        if (result := RESULTS[getattr(self.library, f"qrex_core_{name}")(self.bus, *arguments)]) not in (
-            "",
-            "not resumed",
-        ):
-            raise RuntimeError(result)
-        return not result
-
-    def load_seed(self, seed):
-        self._call("load_seed", c_char_p(seed), c_size_t(len(seed)))
-
-    def recover(self):
-        return self._call("recover")
-
-    def status(self):
-        word = self.library.qrex_core_status(self.bus)
-        return {name: bool(word >> bit & 1) for bit, name in enumerate(STATUS_BITS)}
-
-    def enable_interrupts(self, names=INTERRUPTS):
-        self.library.qrex_core_enable_interrupts(self.bus, sum(1 << STATUS_BITS.index(name) for name in names))
-
-    def pending_interrupts(self):
-        return names_in(self.library.qrex_core_pending_interrupts(self.bus), STATUS_BITS)
-
-    def alarm_causes(self):
-        return [names_in(self.library.qrex_core_alarm_causes(self.bus, channel), ALARM_CAUSES) for channel in (0, 1)]
-
-    def noise_power(self):
-        return [self.library.qrex_core_noise_power(self.bus, channel) for channel in (0, 1)]
-
-    def counters(self):
-        counts = self.library.qrex_core_counters(self.bus)
-        return {name: getattr(counts, name) for name, _ in Counts._fields_}
-
-
-@cache
-def built(directory):
-    core = export(DESIGN)
-    write_files(directory, core.files)
-    strict = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror", "-fPIC"]
-    subprocess.run(["cc", *strict, "-c", "qrex_core_driver.c"], cwd=directory, check=True)
-    program, environment = simulators.verilator()
-    options = (
-        "--cc --exe --build -j 0 -Wno-fatal -Wno-lint -CFLAGS -fPIC -LDFLAGS -shared -o core.so --top-module qrex_core"
-    )
-    make = ["-MAKEFLAGS", "CFG_CXXFLAGS_PCH_I=-include OPT_FAST=-O0 OPT_GLOBAL=-O0"]
-    sources = [*core.sources, Path(__file__).with_name("bus_harness.cpp"), directory / "qrex_core_driver.o"]
-    subprocess.run(
-        [program, *options.split(), *make, *sources], cwd=directory, env=environment, check=True, capture_output=True
-    )
-    return ctypes.CDLL(directory / "obj_dir/core.so"), runpy.run_path(directory / "qrex_core_driver.py")["Driver"]
 
 
 @pytest.fixture(params=["c", "python"])
 def bench(request, need, tmp_path_factory):
     """The powered-up core, and a function that connects a driver to it."""
     need("verilator")
-    library, python_driver = built(tmp_path_factory.getbasetemp() / "drivers")
-    library.power_up()
-
-    def connect(read=None, write=None):
-        read, write = read or partial(library.bus_read, None), write or partial(library.bus_write, None)
-        return InC(library, read, write) if request.param == "c" else python_driver(read, write, timeout=3)
-
-    return library, connect
+    return powered_up(DESIGN, request.param, tmp_path_factory)
 
 
 def offer(core, codes=CODES):
     for code in codes.tolist():
         core.offer(code % 4096 << 4 | 5)
-
-
-def output(core):
-    return np.array([core.output_word(at) % 2**32 for at in range(core.output_count())], "<u4").tobytes()
 
 
 @pytest.mark.slow

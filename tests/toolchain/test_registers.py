@@ -39,9 +39,10 @@ def read_from(design, offsets):
     return answers
 
 
-def test_offsets_are_distinct_words_and_all_others_get_slverr():
-    offsets = [register.offset for register in REGISTERS]
-    answers = read_from(design_of(**CORE), range(0, 256, 4))
+@pytest.mark.parametrize("options", [{}, {"known_answer": True}, {"tap": 8}, {"known_answer": True, "tap": 8}], ids=str)
+def test_offsets_are_distinct_words_and_all_others_get_slverr(options):
+    offsets = [register.offset for register in REGISTERS if register.option in (None, *options)]
+    answers = read_from(design_of(**CORE, **options), range(0, 256, 4))
     assert [offset for offset, word in answers.items() if word is not None] == offsets
     assert answers[UNMAPPED_OFFSET] is None
 
@@ -61,6 +62,8 @@ def driver(tmp_path_factory):
         ({"false_alarm": "2^-30"}, "its options register"),
         ({"channels": 2}, "its options register"),
         ({"slot_bits": 16}, "its options register"),
+        ({"known_answer": True}, "its options register"),
+        ({"tap": 64}, "its options register"),
     ],
     ids=str,
 )
@@ -79,9 +82,7 @@ def test_a_new_register_takes_its_entry_and_its_signal(monkeypatch, plant):
     page = (Path(__file__).parents[2] / "docs/contributing.md").read_text(encoding="utf-8")
     entry, signal = re.findall(r"```python\n *(.*)\n", page)
     (added,) = eval(entry, vars(registers))
-    more = (*REGISTERS, added)
-    for module in ("plan.registers", "hdl.bus.decoder", "drivers.files", "toolchain.export"):
-        monkeypatch.setattr(f"qrex.{module}.REGISTERS", more)
+    monkeypatch.setattr(registers, "REGISTERS", (*REGISTERS, added))
     with pytest.raises(ValueError, match=r"lack a signal in Control.*clears"):
         export(design_of(**CORE))
     plant(Control, "build", '"status": status,', f'"status": status, {signal}')

@@ -62,7 +62,7 @@ def test_the_header_gives_the_budget():
 @pytest.mark.slow
 def test_ports_are_those_of_the_signature():
     sequencer = modules_of(exported("ring"))["qrex_core__axi__core__sequencer"]
-    Fragment.get(part := Sequencer(latency=1, takes_seed=True, health=True), None)
+    Fragment.get(part := Sequencer(design_of(**MONITORED), latency=1), None)
     members = part.signature.members
     assert set(re.findall(r"^  (?:in|out)put .*?(\w+);", sequencer, re.MULTILINE)) == {*members, "clk", "rst"}
 

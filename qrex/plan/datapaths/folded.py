@@ -1,8 +1,11 @@
 """The folded datapath, for a bus narrower than a block: one lane multiplies a slice of the block in each clock."""
 
+from typing import Any
+
 from qrex.design.design import Design
 from qrex.devices.area import Area
 from qrex.model.exact import ceil_div
+from qrex.model.known_answer import Pattern
 from qrex.plan.architecture import Architecture, check_block, lane_for
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
 from qrex.plan.parts import ram_area, shift_latency, slice_widths, window_area
@@ -54,6 +57,12 @@ class Folded(EqualBlocks):
     @property
     def multiplier_latency(self) -> int:
         return self.slices + self.fetch_clocks + self.lane_latency + 1
+
+    @property
+    def pattern_feed(self) -> dict[str, Any]:
+        """The pattern has only one half of the buffer, so each block is read before the next is written."""
+        pattern = Pattern(width=self.slice_width, step=self.slice_width)
+        return {"pattern": pattern, "slices": self.slices, "period": 2 * self.slices + 2}
 
     @property
     def datapath_area(self) -> Area:

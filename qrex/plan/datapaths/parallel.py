@@ -1,6 +1,7 @@
 """The parallel datapath: lanes side by side, each taking a whole block in a clock."""
 
 from bisect import bisect_left
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from qrex.design.options import MAX_BUS_BITS
 from qrex.design.readers import MAX_LANES
 from qrex.devices.area import RESOURCES, Area
 from qrex.errors import QrexError
+from qrex.model.known_answer import Pattern
 from qrex.plan.architecture import Architecture, check_block, folding_advice, lane_for
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
+from qrex.plan.known_answer import WIDE_STEP
 from qrex.plan.lanes import LanePlan
 from qrex.plan.released import plain_leaf
 
@@ -32,6 +35,10 @@ class Parallel(EqualBlocks):
     @property
     def multiplier_latency(self) -> int:
         return self.lane_latency + self.blocks_wait
+
+    @property
+    def pattern_feed(self) -> dict[str, Any]:
+        return {"pattern": Pattern(width=self.beat_bits, step=WIDE_STEP)}
 
     @property
     def description(self) -> list[tuple[str, str]]:

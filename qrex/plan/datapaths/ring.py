@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import floor
-from typing import Self
+from typing import Any, Self
 
 from qrex.design.design import Design
 from qrex.devices.area import Area
 from qrex.errors import QrexError
 from qrex.model.exact import ceil_div
+from qrex.model.known_answer import Pattern
 from qrex.plan.architecture import MAX_LANE_CELLS, Architecture, check_block
 from qrex.plan.datapaths.equal_blocks import EqualBlocks
 from qrex.plan.parts import FifoPlan, GearboxPlan, StorePlan
@@ -111,6 +112,21 @@ class Ring(EqualBlocks):
     def clocks_before_fifo(self) -> int:
         cutting = 2 + len(xor_rounds(self._pieces, 1, self.family.lut_inputs))
         return super().clocks_before_fifo + cutting * self.stores_pieces
+
+    @property
+    def pattern_feed(self) -> dict[str, Any]:
+        """The pattern has only one half of the buffer, so each block is read before the next is written.
+
+        Its windows are the buffer's words, each of which ends with its slice and is stored a clock after it.
+        """
+        width = self.ring.buffer.width
+        period = max(self.slices + self.ring.steps + 4, self._pieces * self.stores_pieces)
+        pattern = Pattern(width=width, step=self.slice_width)
+        return {"pattern": pattern, "offset": width, "slices": self.slices, "period": period}
+
+    @property
+    def signed_bits(self) -> int:
+        return self.out_width if self.stores_pieces else self.fifo_width
 
     @property
     def fifo_distance(self) -> int:

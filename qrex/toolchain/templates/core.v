@@ -26,6 +26,12 @@
 {% if design.layout.padded %}
 // Slots      each sample is the {{ "top" if design.layout.left_aligned else "lowest" }} {{ design.sample_bits }} bits of {{ design.layout.slot_bits }}; the rest is ignored
 {% endif %}
+{% if design.known_answer %}
+// Self-test  a known-answer test of {{ "{:,}".format(manifest.known_answer.clocks) }} clocks follows each seed; no input is hashed until it is `confirmed`
+{% endif %}
+{% if design.tap %}
+// Tap        a snapshot holds {{ "{:,}".format(design.tap) }} samples of each channel, which are never hashed; it is as secret as a key
+{% endif %}
 // Bit order  stream bit k is bit k mod W of word k div W; lane i takes block i of a beat
 // Latency    {{ manifest.latency }} clocks
 // Reset      synchronous, active low; one clock is enough

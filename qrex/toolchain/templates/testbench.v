@@ -25,6 +25,11 @@ module {{ name }}_tb;
     s_axis_seed_tvalid <= aresetn && seeds_sent < SEED_WORDS;
     if (seeds_sent < SEED_WORDS) s_axis_seed_tdata <= seed[seeds_sent];
 {% endif %}
+{% if answer is not none %}
+    // As a driver does, it confirms the seed with the signature that the known-answer test must give.
+    {s_axi_awvalid, s_axi_wvalid} <= {2{aresetn && (s_axi_awvalid ? !s_axi_awready : answer_due && !s_axi_bvalid)}};
+    {s_axi_awaddr, s_axi_wdata, s_axi_wstrb, s_axi_bready} <= { {{- answer_offset | number(address_bits) }}, {{ answer | number(32) }}, 5'h1f};
+{% endif %}
     idle = idle + 1;
     if (aresetn && m_axis_tvalid !== 1'b0 && m_axis_tready) begin
       if (checked == EXPECTED_WORDS || m_axis_tdata !== expected[checked]) begin

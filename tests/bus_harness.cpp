@@ -5,10 +5,22 @@
 #include "Vqrex_core.h"
 
 static Vqrex_core *core;
-static std::vector<uint32_t> samples, output;
+static std::vector<uint64_t> samples;
+static std::vector<uint32_t> output;
 static size_t taken, accepted;
 static uint32_t clocks;
 static bool stuck, reading;
+
+bool upset;  // an entry of every table reads wrong
+
+// A source with a clock of its own has an edge in two of the core's clocks out of three.
+static bool source_edge() {
+#ifdef TWO_CLOCKS
+  return clocks % 3;
+#else
+  return true;
+#endif
+}
 
 static void tick() {
   if (!core->s_axis_tvalid) {
@@ -17,10 +29,13 @@ static void tick() {
   }
   core->m_axis_tready = reading;
   core->eval();
-  bool took = core->s_axis_tvalid && core->s_axis_tready;
+  bool took = source_edge() && core->s_axis_tvalid && core->s_axis_tready;
   if (core->m_axis_tvalid && reading) output.push_back(core->m_axis_tdata);
   for (int level : {1, 0}) {
     core->aclk = level;
+#ifdef TWO_CLOCKS
+    core->s_axis_aclk = level && source_edge();
+#endif
     core->eval();
   }
   if (took) core->s_axis_tvalid = 0, accepted++;
@@ -36,13 +51,22 @@ void power_up() {
   delete core;
   core = new Vqrex_core;
   samples.clear(), output.clear();
-  taken = accepted = 0, stuck = false, reading = true;
+  taken = accepted = 0, stuck = upset = false, reading = true;
   run(2);
   core->aresetn = core->s_axi_bready = core->s_axi_rready = 1;
   run(1);
 }
 
+void reset() {
+  core->aresetn = 0;
+  run(1);
+  core->aresetn = 1;
+  run(1);
+}
+
 void offer(uint32_t word) { samples.push_back(word); }
+void offer_all(const uint64_t *words, uint32_t count) { samples.insert(samples.end(), words, words + count); }
+void set_upset(int value) { upset = value; }
 void set_faults(int stuck_source, int stopped_reader) { stuck = stuck_source, reading = !stopped_reader; }
 void withdraw() { samples.clear(), taken = accepted = 0, core->s_axis_tvalid = 0; }
 uint32_t samples_taken() { return accepted; }
