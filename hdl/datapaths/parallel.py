@@ -59,7 +59,9 @@ class ParallelLanes(Multiplier):
                     *(port.eq(signal) for port, signal in zip(_signals(lane.seed), near, strict=True)),
                     lane.x.eq(self._block(m, number)),
                 ]
-        admitted = self.i.admitted | self.pattern.admitted if self._has_test else self.i.admitted
+        admitted = self.i.admitted
+        if self._has_test:
+            admitted |= self.pattern.admitted
         if self._architecture.blocks_wait:
             if self._has_test:
                 m.d.comb += self.unheld.eq(delay(m, Cat(products), 1, "unheld"))
