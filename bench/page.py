@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import self_checks
 import series7
 import software
 from hardware import CORES, ENGINES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
@@ -221,9 +222,6 @@ def _rewrite(docs: Path, sections: dict[str, str]) -> None:
     page = docs / "performance.md"
     text = page.read_text(encoding="utf-8")
     for name, content in sections.items():
-        if f"<!-- {name} -->" not in text:
-            # A kernel that has no table yet.
-            text = text.replace("<!-- software ", f"<!-- {name} -->\n<!-- end -->\n\n<!-- software ", 1)
         before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", text, maxsplit=1)
         text = f"{before}{content}\n{after}"
     page.write_text(text, encoding="utf-8")
@@ -249,6 +247,36 @@ def write_series7(results: dict[str, Any], docs: Path) -> None:
         if name != series7.RELEASED
     ]
     _rewrite(docs, {"series7": _table("On the XC7Z010 | LUTs | Flip-flops | Slices | MHz | MHz by seed", rows)})
+
+
+def write_self_checks(results: dict[str, Any], docs: Path) -> None:
+    costs = [
+        [
+            f"{name} with `{options}`" if options else name,
+            core["luts"],
+            core["ffs"],
+            f"{core['bram36']:g}",
+            core["lut_levels"],
+        ]
+        for name in self_checks.COSTS
+        for options, core in results[self_checks.PREFIX + name].items()
+    ]
+    faults = [
+        [
+            f"{name}, {core['matrix'].replace('x', '×')}",
+            *(
+                "{caught} of {harmful} ({planted})".format_map(counts)
+                for counts in results[self_checks.PREFIX + name].values()
+            ),
+        ]
+        for name, core in self_checks.CORES.items()
+    ]
+    header = "Core | Stuck LUTs in the multiplier | Flipped bits in its RAM | Stuck LUTs elsewhere"
+    sections = {
+        "self-checks": _table("Core | LUTs | Flip-flops | RAMB36 | Levels", costs),
+        "faults": _table(header, faults),
+    }
+    _rewrite(docs, sections)
 
 
 def write_software(results: dict[str, Any], docs: Path) -> None:

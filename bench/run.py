@@ -11,6 +11,7 @@ from typing import Any
 
 import hardware
 import page
+import self_checks
 import series7
 import software
 import targets
@@ -24,6 +25,7 @@ _IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None
 _PARTS: list[tuple[dict[str, Any], Callable[..., list[str]], Callable[..., None]]] = [
     (hardware.JOBS, targets.missed_in_hardware, page.write_hardware),
     (series7.JOBS, targets.missed_on_the_7_series, page.write_series7),
+    (self_checks.JOBS, targets.missed_in_self_checks, page.write_self_checks),
     (software.JOBS, targets.missed_in_software, page.write_software),
     ({"tables": tables}, targets.missed_in_tables, page.write_tables),
 ]

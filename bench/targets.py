@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import growth
+import self_checks
 import series7
 from hardware import CORES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
 from software import RACES, RELEASE
@@ -88,6 +89,22 @@ def missed_on_the_7_series(results: dict[str, Any]) -> list[str]:
             1,
         ),
     }
+    return _missed(at_most, at_least)
+
+
+def missed_in_self_checks(results: dict[str, Any]) -> list[str]:
+    """Nine lanes need registers for the test, which count towards its LUTs. They have three levels of their own."""
+    instrument, lanes = (results[self_checks.PREFIX + name] for name in self_checks.COSTS)
+    at_most = {"the known answer's LUTs on nine lanes": (lanes["--known-answer"]["luts"], 1.06 * lanes[""]["luts"])}
+    at_most["its levels there"] = (lanes["--known-answer"]["lut_levels"], lanes["--control"]["lut_levels"])
+    for options, luts in {"--known-answer": 300, "--tap 4096": 150, "--known-answer --tap 4096": 450}.items():
+        at_most[f"LUTs of {options}"] = (instrument[options]["luts"] - instrument[""]["luts"], luts)
+        at_most[f"levels with {options}"] = (instrument[options]["lut_levels"], instrument[""]["lut_levels"])
+    at_least = {}
+    for name in self_checks.CORES:
+        kinds = [counts for kind, counts in results[self_checks.PREFIX + name].items() if kind != "elsewhere"]
+        caught, harmful = (sum(counts[key] for counts in kinds) for key in ("caught", "harmful"))
+        at_least[f"share of the faults in a {name} that are caught"] = (caught / harmful, 0.99)
     return _missed(at_most, at_least)
 
 

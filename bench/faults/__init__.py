@@ -1,0 +1,1 @@
+"""The fault campaign, which measures what the known-answer test catches."""
