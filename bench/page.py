@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import evidence
 import self_checks
 import series7
 import software
@@ -285,3 +286,9 @@ def write_software(results: dict[str, Any], docs: Path) -> None:
 
 def write_tables(results: dict[str, Any], docs: Path) -> None:
     _rewrite(docs, {"tables": _tables(results)})
+
+
+def write_evidence(results: dict[str, Any], docs: Path) -> None:
+    runs = zip(evidence.MEGABYTES, results["evidence"].values(), strict=True)
+    rows = [[size, f"{run['seconds']:.1f}", f"{run['megabytes']:.0f}"] for size, run in runs]
+    _rewrite(docs, {"evidence": _table("Capture, MB | Seconds | Peak MB", rows)})

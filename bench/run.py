@@ -15,6 +15,7 @@ import self_checks
 import series7
 import software
 import targets
+from evidence import evidence
 from tables import tables
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -28,6 +29,7 @@ _PARTS: list[tuple[dict[str, Any], Callable[..., list[str]], Callable[..., None]
     (self_checks.JOBS, targets.missed_in_self_checks, page.write_self_checks),
     (software.JOBS, targets.missed_in_software, page.write_software),
     ({"tables": tables}, targets.missed_in_tables, page.write_tables),
+    ({"evidence": evidence}, targets.missed_in_evidence, page.write_evidence),
 ]
 if not series7.CHIPDB:
     _PARTS = [part for part in _PARTS if part[0] is not series7.JOBS]

@@ -24,7 +24,7 @@ from qrex.software.instructions import runnable
 RELEASE = "23de4fa"
 _MEGABYTE = 10**6
 _PAIRS, _REPEATS = 9, 3
-_LIVE = "--format i16le --sample-bits 14 --min-entropy 8 --matrix 1404x2730 --health --noise-power 500000:800000"
+LIVE = "--format i16le --sample-bits 14 --min-entropy 8 --matrix 1404x2730 --health --noise-power 500000:800000"
 
 
 class Race(NamedTuple):
@@ -39,10 +39,10 @@ class Race(NamedTuple):
     @property
     def gigabits_a_megabyte(self) -> float:
         """Of the samples' own bits, without their padding."""
-        return (14 / 16 if self.options == _LIVE else 1) / 125
+        return (14 / 16 if self.options == LIVE else 1) / 125
 
 
-def _prepare(design: Design, megabytes: int, directory: Path, *, words: bool = False) -> None:
+def prepare(design: Design, megabytes: int, directory: Path, *, words: bool = False) -> None:
     (directory / "seed.bin").write_bytes(public_seed("benchmark", design.seed_bits))
     rng = np.random.default_rng(0)
     with (directory / "raw.bin").open("wb") as raw:
@@ -94,7 +94,7 @@ def _with_kernel(race: Race, kernel: str, directory: Path, release: Path) -> dic
 def _race(race: Race, directory: Path) -> dict[str, Any]:
     """The NumPy kernel takes the start of the same input, and its output must be the start of the others'."""
     release = released_source(RELEASE, directory)
-    _prepare(race.design, race.megabytes, directory, words=race.options == _LIVE)
+    prepare(race.design, race.megabytes, directory, words=race.options == LIVE)
     with (directory / "raw.bin").open("rb") as raw:
         (directory / "short.bin").write_bytes(raw.read(race.megabytes * _MEGABYTE // 10))
     _run("raw.bin", race.options, directory, release=release, output="before.bin")
@@ -105,7 +105,7 @@ def _race(race: Race, directory: Path) -> dict[str, Any]:
     return {
         "kernels": {entry.name: _with_kernel(race, entry.name, directory, release) for entry in runnable()[0]},
         "numpy_gbps": race.megabytes / 10 * race.gigabits_a_megabyte / slow.seconds,
-        "peers": {} if race.options == _LIVE else peer_rates(race.design, directory),
+        "peers": {} if race.options == LIVE else peer_rates(race.design, directory),
     }
 
 
@@ -113,13 +113,13 @@ def _limits(directory: Path) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "products_a_second": {entry.name: products_a_second(entry.name) for entry in runnable()[0]}
     }
-    _prepare(Design.paper(), 1, directory)
+    prepare(Design.paper(), 1, directory)
     fast, slow = (
         _seconds(_run("raw.bin", f"--preset paper --kernel {kernel}", directory) for _ in range(_PAIRS))
         for kernel in ("auto", "numpy")
     )
     figures["start_up_seconds"] = fast - slow
-    _prepare(longest := Design(matrix=(2**25, 2**26)), 9, directory)
+    prepare(longest := Design(matrix=(2**25, 2**26)), 9, directory)
     for kernel in ("auto", "numpy"):
         run = _run("raw.bin", f"--matrix {longest.sizes.first} --kernel {kernel}", directory, output=kernel)
         figures[f"longest, {kernel}"] = {"seconds": run.seconds, "megabytes": run.megabytes}
@@ -133,8 +133,8 @@ def _matrix(size: str, *rest: Any) -> Race:
 
 
 RACES = {
-    "The live job, from a file": Race(_LIVE, Design(matrix="1404x2730"), 4000, 1.6),
-    "The live job, from a pipe": Race(_LIVE, Design(matrix="1404x2730"), 4000, 1.6, piped=True),
+    "The live job, from a file": Race(LIVE, Design(matrix="1404x2730"), 4000, 1.6),
+    "The live job, from a pipe": Race(LIVE, Design(matrix="1404x2730"), 4000, 1.6, piped=True),
     "167×496, guard on": Race("--preset paper", Design.paper(), 6000, 1.8),
     "1404×2730": _matrix("1404x2730", 4000, 1.2),
     "16,384×32,768": _matrix("16384x32768", 1000),

@@ -139,3 +139,13 @@ def missed_in_software(results: dict[str, Any]) -> list[str]:
 def missed_in_tables(results: dict[str, Any]) -> list[str]:
     rates = results["tables"].items()
     return _missed({}, {f"MB/s of a CSV with {name}": (rate["qrex"], rate["loadtxt"] / 2) for name, rate in rates})
+
+
+def missed_in_evidence(results: dict[str, Any]) -> list[str]:
+    short, long = results["evidence"].values()
+    at_most = {
+        "seconds for the evidence of 100 MB": (short["seconds"], 30),
+        "its megabytes": (short["megabytes"], 500),
+        "megabytes for ten times as much": (long["megabytes"], 1.1 * short["megabytes"]),
+    }
+    return _missed(at_most, {})

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from qrex.api.assessing import assess as assess
     from qrex.api.designs import load_design as load_design
     from qrex.api.estimating import estimate as estimate
+    from qrex.api.evidence import write_evidence as write_evidence
     from qrex.api.extracting import extract as extract
     from qrex.api.extractor import Extractor as Extractor
     from qrex.api.generating import generate as generate
@@ -48,6 +49,7 @@ _MODULES = {
     "read_capture": "qrex.api.reading",
     "read_pieces": "qrex.api.reading",
     "simulate": "qrex.api.simulating",
+    "write_evidence": "qrex.api.evidence",
 }
 __all__ = list(_MODULES)
 _SUBMODULES = ("golden", "testing")

@@ -9,12 +9,20 @@ from matplotlib.figure import Figure
 
 def data_url(figure: Figure) -> str:
     """The figure as an SVG image that a page can hold."""
+    return as_url(svg(figure))
+
+
+def as_url(image: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+
+
+def svg(figure: Figure) -> bytes:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.title.set_fontsize(10)
     image = io.BytesIO()
     figure.savefig(image, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return image.getvalue()
 
 
 def code_bins(codes: np.ndarray, step: int = 1) -> np.ndarray:

@@ -59,7 +59,7 @@ def _spent(blocks: int) -> str:
 
 
 def extract_into(
-    write: Callable[[Octets], None],
+    write: Callable[[Octets], object],
     capture: Capture,
     design: Design,
     seed: bytes | None,
@@ -69,12 +69,13 @@ def extract_into(
     exact_bytes: int | None = None,
     metrics: Path | None = None,
     advance: Callable[[int], None] = lambda size: None,
+    observe: Callable[[Chunk], Chunk] = lambda chunk: chunk,
 ) -> Extraction:
-    """`write` gets the output as it is vouched for, and `advance` the size of each chunk of input."""
+    """`write` gets the output as it is vouched for, `observe` each chunk of input, and `advance` its size."""
     design = settled(design, in_software=True)
     claims.check_use_on_own_data(design, refuses=True)
     if (bits := known_seed(design, seed)) is None:
-        raise QrexError("extract needs --seed FILE; draw one with `qrex seed -o FILE` and the same design options")
+        raise QrexError("extraction needs --seed FILE; draw one with `qrex seed -o FILE` and the same design options")
     if not guard:
         design = claims.unwatched(design)
     if capture.is_instrument and not design.health:
@@ -84,7 +85,7 @@ def extract_into(
         raise CheckFailed(f"the seed's budget of {budget:,} blocks yields {most // 8:,} bytes, not {exact_bytes:,}")
     machine = machine.able_to_run(design)
     run = _Run(design, bits, machine, write, guarded=guard, most_bytes=exact_bytes)
-    chunks = capture.chunks(design, bits, machine.loops(design), prompt=not run.holds)
+    chunks = map(observe, capture.chunks(design, bits, machine.loops(design), prompt=not run.holds))
     with published(metrics, run.counts):
         run.drain(capture, chunks, advance)
         return run.result(stopped=capture.stopped)
@@ -94,7 +95,7 @@ class _Run(PackedExtractor):
     """An extractor between a capture and a writer."""
 
     def __init__(
-        self, design: Design, seed: Bits, machine: Machine, write: Callable[[Octets], None], **options: Any
+        self, design: Design, seed: Bits, machine: Machine, write: Callable[[Octets], object], **options: Any
     ) -> None:
         super().__init__(design, seed, machine, **options)
         self.holds, self._write, self._kernel_name = self._inspection.holds, write, machine.name

@@ -53,6 +53,7 @@ _GUIDES = {
         "on.npy off.npy --sample-bits 12 --sweep 0.5=half.npy --sine sine.npy -o source.toml --report source.html",
         ("sample_bits", "adc_bits", "min_entropy", "channels", "decimate", "sample_rate", "lifetime"),
     ),
+    "evidence": _Guide("capture.npy --design core/design.toml --seed seed.bin -o evidence", (*_SOURCE, "channels")),
     "bitstream": _Guide("--board ulx3s-85f --sample-bits 8 --min-entropy 4 -o board", (*_SOURCE, "lanes", "engine")),
     "hil": _Guide("capture.bin --design board/design.toml --port /dev/ttyUSB0"),
 }
@@ -340,6 +341,19 @@ def parser() -> argparse.ArgumentParser:
             "entropy", "bound the min-entropy of a homodyne source, or test your own bound for any other", "[ON [OFF]]"
         )
     )
+
+    sub = command(
+        "evidence", "write figures and the statistical suites' results for a referee", "IN --seed FILE -o DIR"
+    )
+    sub.add_argument("input", metavar="IN", help="a capture, or - for standard input")
+    sub.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    sub.add_argument(
+        "--submission", action="store_true", help="add raw and extracted data for an SP 800-90B assessment"
+    )
+    sub.add_argument("--restarts", metavar="FILE", help="a capture whose 1,000 records each follow a restart")
+    _guard_option(sub)
+    _seed_options(sub, "the seed, from `qrex seed`")
+    _capture_options(sub)
 
     sub = command("bitstream", "build a design for a board", "--board NAME -o DIR")
     sub.add_argument("--board", type=_board, choices=BOARDS, required=True, metavar="NAME", help=", ".join(BOARDS))

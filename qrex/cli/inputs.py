@@ -32,7 +32,7 @@ def design_and_seed(args: Namespace, **defaults: Any) -> tuple[Design, bytes | N
     path, capture = getattr(args, "seed", None), getattr(args, "input", None)
     flags = design_flags(args) | ({"fixed_seed": None} if path else {})
     asked = requested(args.design, flags, own_data=bool(capture), defaults=defaults)
-    design = settled(asked, in_software=args.command == "extract")
+    design = settled(asked, in_software=args.command in ("extract", "evidence"))
     if not path:
         return design, None
     if is_same_file(capture, path):

@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 Value = TypeVar("Value")
 
@@ -25,6 +25,7 @@ def run(
     *,
     has_children: bool = False,
     watch: Callable[[], None] = lambda: None,
+    stdin: BinaryIO | None = None,
 ) -> subprocess.CompletedProcess[str]:
     """The result's `stdout` holds both of its streams. A program that `has_children` is stopped with all of them.
 
@@ -35,7 +36,7 @@ def run(
         command,
         cwd=directory,
         env=environment,
-        stdin=subprocess.DEVNULL,
+        stdin=stdin or subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         errors="replace",
