@@ -20,14 +20,15 @@ Transitions = dict[State, list[tuple[Value, State]]]
 
 
 class _Requests(NamedTuple):
-    #: Words of a seed are ready to be taken.
-    offered: Value
-    #: A new seed is on its way.
+    #: A new seed is on its way; and the core is to drain, for that or for a known-answer test.
     reseed: Value
-    #: The core is to drain, for that or for a known-answer test.
     pause: Value
-    #: It is for the test alone.
+    #: The core has drained, and is to take a seed; or to be tested.
+    take_seed: Value
     retest: Value
+    #: A clear is due; and it is due while no seed is being handed over.
+    clear: Value
+    clear_unseeded: Value
 
 
 class Sequencer(Part):
@@ -89,24 +90,24 @@ class Sequencer(Part):
     def _in(self, *states: State) -> Value:
         return Cat(self.state[state] for state in states).any()
 
-    def _transitions(self, requests: _Requests, *, drained: Value, clear_due: Value) -> Transitions:
+    def _transitions(self, requests: _Requests) -> Transitions:
         new_seed = (requests.pause, State.DRAINING)
         alarm = (self.alarm, State.ALARM)
         exhausted = (self.exhausted, State.EXHAUSTED)
         loaded = (self.loaded, State.TESTING if self._tests else State.STARTING)
         transitions = {
-            State.SEEDING: [(self.seed_whole, State.CHECKING), (clear_due & ~requests.offered, State.CLEARING)],
+            State.SEEDING: [(self.seed_whole, State.CHECKING), (requests.clear_unseeded, State.CLEARING)],
             State.CHECKING: [(self.seed_bad, State.SEEDING), (self.seed_good, State.LOADING)],
             State.LOADING: [(self.loaded & self.seed_announced, State.SEEDING), loaded],
             State.STARTING: [new_seed, alarm, exhausted, (self.started, State.RUNNING)],
             State.RUNNING: [new_seed, alarm, exhausted],
             State.EXHAUSTED: [new_seed, alarm],
-            State.ALARM: [new_seed, (clear_due, State.CLEARING)],
-            State.DRAINING: [(drained, State.SEEDING)],
+            State.ALARM: [new_seed, (requests.clear, State.CLEARING)],
+            State.DRAINING: [(requests.take_seed, State.SEEDING)],
             State.CLEARING: [(self.has_seed, State.STARTING), (Const(1), State.SEEDING)],
         }
         if self._tests:
-            transitions[State.DRAINING].insert(0, (drained & requests.retest, State.TESTING))
+            transitions[State.DRAINING].append((requests.retest, State.TESTING))
             transitions[State.CLEARING].insert(0, (self.has_seed & ~self.confirmed, State.TESTING))
             transitions[State.TESTING] = [(self.tested, State.CONFIRMING)]
             # A test that failed has raised the alarm by now, so STARTING takes no input and leads on to ALARM.
@@ -114,19 +115,7 @@ class Sequencer(Part):
         return transitions
 
     def _requests(self, m: Module) -> _Requests:
-        offered = delay_flags(m, self.seed_offered, 1, "offered")
-        reseed = offered | self.seed_announced
-        if not self._tests:
-            return _Requests(offered=self.seed_offered, reseed=reseed, pause=reseed, retest=Const(0))
-        # The test adds transitions, so these come from registers to keep the next state within three LUTs. At worst a
-        # seed then waits for one clear or one test that it could have gone ahead of.
-        pause, retest = delay_flags(m, Cat(reseed | self.test_waiting, ~reseed & self.test_waiting), 1, "requests")
-        return _Requests(offered=offered, reseed=reseed, pause=pause, retest=retest)
-
-    def build(self, platform: object) -> Module:
-        m = Module()
-        requests = self._requests(m)
-        reseed = requests.reseed
+        reseed = delay_flags(m, self.seed_offered, 1, "offered") | self.seed_announced
         still = self.input_done & ~self.busy
         drained = clear_due = Const(0)
         if self._takes_seed or self._tests:
@@ -135,17 +124,30 @@ class Sequencer(Part):
             stopped = self.alarm & self._in(State.ALARM, State.SEEDING)
             clear_due = self.clear_waiting & elapsed(m, self._latency, stopped & still & ~self.sending, "emptied")
             m.d.sync += self.clear_waiting.eq(self.alarm & (self.clear | self.clear_waiting) & ~self.flush)
+        unseeded = clear_due & ~self.seed_offered
+        if not self._tests:
+            return _Requests(reseed, reseed, drained, Const(0), clear_due, unseeded)
+        # The test adds transitions, so these come from registers to keep the next state within three LUTs. At worst a
+        # seed then waits for one clear or one test that it could have gone ahead of.
+        retest = self.test_waiting & ~reseed
+        early = Cat(reseed | self.test_waiting, drained & ~retest, drained & retest, unseeded & ~self.flush)
+        pause, take_seed, retest, unseeded = delay_flags(m, early, 1, "requests")
+        return _Requests(reseed, pause, take_seed, retest, clear_due, unseeded)
 
-        self._step(m, self._transitions(requests, drained=drained, clear_due=clear_due))
+    def build(self, platform: object) -> Module:
+        m = Module()
+        requests = self._requests(m)
+        reseed = requests.reseed
+        self._step(m, self._transitions(requests))
         begins = self._in(State.LOADING) & self.loaded & ~self.seed_announced
-        ends = self._in(State.DRAINING) & drained
+        ends = self._in(State.DRAINING) & requests.take_seed
         if self._tests:
+            has_drained = self._in(State.DRAINING) & (requests.take_seed | requests.retest)
             m.d.comb += [self.test.eq(self._in(State.TESTING)), self.judge.eq(self._in(State.CONFIRMING))]
             m.d.sync += [
                 self.test_waiting.eq((self.retest | self.test_waiting) & ~self.test),
-                self.confirmed.eq(self.judge & self.passed & ~reseed | self.confirmed & ~ends),
+                self.confirmed.eq(self.judge & self.passed & ~reseed | self.confirmed & ~has_drained),
             ]
-            ends &= ~requests.retest
         m.d.sync += [
             self.has_seed.eq(begins | self.has_seed & ~ends),
             self.seeded.eq(begins | self.seeded & ~ends & ~self.seed_announced),

@@ -18,7 +18,7 @@ from qrex.plan.splits import xor_rounds
 #: A table is read once in each beat, so a given entry is then missed with a chance of 10^-7.
 BEATS_AN_ENTRY = 16
 #: The fresh bits in each clock of a pattern that is a whole beat wide. Each table still sees other bits every time.
-WIDE_STEP = 13
+WIDE_STEP = 7
 #: From a steady signature and answer to their verdict.
 COMPARING_CLOCKS = 4
 

@@ -176,7 +176,7 @@ FAULTS = {
     "a clear cuts good output": (
         "wide output",
         ("clear", "alarm"),
-        [(Sequencer, "build", "stopped & still & ~self.sending", "stopped & still")],
+        [(Sequencer, "_requests", "stopped & still & ~self.sending", "stopped & still")],
         "too few bits",
     ),
     "failed words outlast a clear": (

@@ -69,7 +69,7 @@ _CROSSING = {
 }
 _SHOWN = "Mux(output.valid, output.payload, 0)"
 _HOLDS = {
-    "valid": (Sequencer, "build", "stopped & still & ~self.sending", "stopped & still"),
+    "valid": (Sequencer, "_requests", "stopped & still & ~self.sending", "stopped & still"),
     "data": (Core, "build", _SHOWN, "Mux(output.valid & output.ready, output.payload, 0)"),
 }
 _BUS = {
