@@ -49,9 +49,7 @@ class Sequencer(Part):
             "passed": In(1),  # with `judged`: it is right
             "test": Out(1),  # the datapath is to hash the test's pattern
             "judge": Out(1),  # its signature is to be compared
-            "confirmed": Out(
-                1
-            ),  # the latest test of the loaded seed has passed; it stays so until the core has drained
+            "confirmed": Out(1),  # the loaded seed's latest test has passed; it stays high until the core has drained
             "test_waiting": Out(1),  # a test has been asked for, and has not begun
         }
         super().__init__(

@@ -56,7 +56,7 @@ class InC:
     def snapshot(self, signed=False):
         codes = np.zeros((self.design.tap, self.design.channels), np.int32)
         self._call("snapshot", c_void_p(codes.ctypes.data), signed)
-        return codes if self.design.channels > 1 else codes[:, 0]
+        return codes
 
     def lock_tap(self):
         self._call("lock_tap")

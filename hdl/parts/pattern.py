@@ -6,10 +6,10 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.devices.family import Family
 from qrex.hdl.parts.part import Part
-from qrex.hdl.parts.pipeline import delay_flags, named, resize, spread, sum_terms
+from qrex.hdl.parts.pipeline import delay_flags, named, resize, spread, sum_terms, xor_all
 from qrex.model.bits import to_words
 from qrex.model.known_answer import FOLDED_BITS, SIGNATURE_BITS, SIGNATURE_TAP, Pattern
-from qrex.plan.known_answer import KnownAnswerPlan, folding_clocks
+from qrex.plan.known_answer import KnownAnswerPlan, folding_clocks, last_terms
 
 
 def pattern_port(plan: KnownAnswerPlan) -> wiring.Signature:
@@ -65,7 +65,7 @@ class SignatureRegister(Part):
     def build(self, platform: object) -> Module:
         m, width = Module(), len(self.word)
         parts = [resize(self.word[at:], min(width, FOLDED_BITS)) for at in range(0, width, FOLDED_BITS)]
-        folded = sum_terms(m, parts, 1, self._family, "folded")[0]
+        folded = xor_all(sum_terms(m, parts, last_terms(width, self._family), self._family, "folded"))
         value = Signal(SIGNATURE_BITS, name="signature", reset_less=True)
         valid = delay_flags(m, self.valid, folding_clocks(width, self._family), "valid")
         with m.If(self.restart):

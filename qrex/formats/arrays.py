@@ -63,6 +63,9 @@ class ArrayReader:
         ):
             return alike
         arranged = Arrangement.of(shape)
+        if len(shape) == 3 and shape[2] == self._channels and arranged.axes[2] == 0 and shape[0] != self._channels:
+            # A stack of a few records, each with a column for each channel.
+            return Arrangement(shape, (0, 1, 2))
         if len(shape) < 2 or sum(axis is not None for axis in arranged.axes) < len(shape):
             return arranged
         if first and first.shape.count(self._channels) > 1 and arranged.sizes[2] == self._channels > 1:

@@ -23,9 +23,14 @@ WIDE_STEP = 7
 COMPARING_CLOCKS = 4
 
 
+def last_terms(width: int, family: Family) -> int:
+    """The parts of a folded word that the signature's own LUTs add, beside up to four bits of the signature."""
+    return min(ceil_div(width, FOLDED_BITS), max(1, family.lut_inputs - 4))
+
+
 def folding_clocks(width: int, family: Family) -> int:
     """The clocks that a word of this width takes to reach the signature's register."""
-    return len(xor_rounds(ceil_div(width, FOLDED_BITS), 1, family.lut_inputs))
+    return len(xor_rounds(ceil_div(width, FOLDED_BITS), last_terms(width, family), family.lut_inputs))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,5 +83,7 @@ class KnownAnswerPlan:
         width, words = self.pattern.width, ceil_div(self.word_bits, FOLDED_BITS)
         multiplexers = Area(luts=width / 2 if self.family.pairs and self.slices == 1 else width)
         generator = Area(luts=self.pattern.step, ffs=len(self.pattern.start))
-        signature = xor_area(words, 1, self.family) * FOLDED_BITS + Area(luts=SIGNATURE_BITS, ffs=2 * SIGNATURE_BITS)
+        signature = xor_area(words, last_terms(self.word_bits, self.family), self.family) * FOLDED_BITS + Area(
+            luts=SIGNATURE_BITS, ffs=2 * SIGNATURE_BITS
+        )
         return multiplexers + generator + signature + Area(luts=110 + 5 * self.period.bit_length(), ffs=150)

@@ -151,3 +151,10 @@ def test_the_homodyne_model_warns_of_a_single_photodiode():
     with pytest.warns(api.QrexWarning, match="moves with the light.*--source declared"):
         found = api.assess(source.codes(1, SAMPLES), source.codes(2, SAMPLES, dead=True), sample_bits=10, penalty=0)
     assert found.figures["source"] == "homodyne" and "vacuum" in found.figures["assumptions"][0]["text"]
+
+
+@pytest.mark.parametrize("channels", [1, 4])
+def test_a_few_snapshots_are_records(channels):
+    snapshots = [SOURCES["LED"].codes(number, 8192 * channels).reshape(-1, channels) for number in range(3)]
+    found = assessed(snapshots, None, SOURCES["LED"], channels=channels)
+    assert found.study.on.joins.tolist() == [8192, 16384]
