@@ -65,7 +65,8 @@ class Tap(Part):
         ]
 
         bits = (plan.storage.depth - 1).bit_length()
-        address, write = Signal(plan.piece_address_bits + bits), delay_flags(m, store, 1, "write")
+        address = Signal(plan.piece_address_bits + bits)
+        write = delay_flags(m, store, 1, "write")
         with m.If(port.address.valid):
             m.d.sync += address.eq(port.address.payload)
         word = stored(
@@ -95,7 +96,8 @@ class Tap(Part):
             return Const(1)
         m.submodules.phase = ResetInserter(self.flush)(phase := Module())
         _, ends_a_frame = cycle(phase, self._plan.alignment, self.taken, "phase")
-        begins_a_frame, begun = Signal(init=1), Signal()
+        begins_a_frame = Signal(init=1)
+        begun = Signal()
         with phase.If(self.taken):
             phase.d.sync += begins_a_frame.eq(ends_a_frame)
         progress.d.sync += begun.eq(begun | store)

@@ -36,7 +36,7 @@ class Verdict(Part):
     def build(self, platform: object) -> Module:
         m, family = Module(), self._family
         if self._built_in is None:
-            answer, written = Signal(SIGNATURE_BITS, reset_less=True), self.answer.ready
+            answer, written = Signal(SIGNATURE_BITS, name="answer", reset_less=True), self.answer.ready
             with m.If(written):
                 m.d.sync += answer.eq(self.answer.payload)
             m.d.sync += self.has_answer.eq(self.has_seed & (self.has_answer | written))

@@ -40,7 +40,7 @@ class Exercise(Part):
         m, plan, pattern = Module(), self._plan, self.pattern
         m.submodules.generator = generator = PatternGenerator(plan.pattern, plan.family)
         m.submodules.signature = signature = SignatureRegister(plan.word_bits, plan.family)
-        going, stepping = elapsed(m, plan.lead_clocks, self.run, "going"), Signal()
+        going, stepping = elapsed(m, plan.lead_clocks, self.run, "going"), Signal(name="stepping")
         m.submodules.slots = ResetInserter(~going)(slots := Module())
         index, within, last = self._slices(slots, stepping)
         bits = plan.beats.bit_length()
@@ -69,6 +69,6 @@ class Exercise(Part):
         if plan.period == 1:
             return Cat(), Const(1), Const(1)
         index, wraps = cycle(m, plan.period, step, "slot")
-        within, last = Signal(init=1), Signal()
+        within, last = Signal(init=1, name="within"), Signal(name="last")
         m.d.sync += [within.eq(wraps | within & ~last), last.eq(step & (index == plan.slices - 2))]
         return index, within, last

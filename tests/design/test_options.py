@@ -54,6 +54,8 @@ OTHER_VALUES = {
     "overflow": ("drop", {}),
     "input_clock_mhz": (100, {}),
     "control": (True, {}),
+    "known_answer": (True, {}),
+    "tap": (64, {}),
     "blank_output": (True, {}),
     "device": ("ecp5-25", {}),
     "clock_mhz": (100, {}),

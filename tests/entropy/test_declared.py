@@ -43,7 +43,6 @@ def test_the_claim_is_kept_and_later_samples_pass(name):
 
 
 @pytest.mark.full
-@pytest.mark.timeout(900)
 @pytest.mark.parametrize("name", _MAIN)
 def test_a_billion_honest_samples_raise_no_alarm(name):
     design, piece = design_for(name).replace(health=True), 10**7

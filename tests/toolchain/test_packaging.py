@@ -11,7 +11,7 @@ from scenarios import MONITORED, design_of
 from tcl import run_tcl
 
 from qrex.files import write_files
-from qrex.plan.registers import OFFSETS
+from qrex.plan.registers import registers_of
 from qrex.toolchain.export import export
 
 WHOLE = {**MONITORED, "in_width": 16, "control": True, "input_clock_mhz": 125, "packet_words": 4, "name": "Lab_1"}
@@ -36,7 +36,8 @@ def test_the_packaging_script(options, buses, need, tmp_path):
     assert sorted(mapped) == sorted(port.name for port in core.ports if "ax" in port.name or port.name in buses.split())
     assert (folder / f"{name}_ip/src/{name}.v").read_text() == core.files[f"{name}.v"]
     if core.design.control:
-        assert [int(call[2], 16) for call in calls if call[1:2] == ["ADDRESS_OFFSET"]] == list(OFFSETS.values())
+        offsets = [register.offset for register in registers_of(core.design).values()]
+        assert [int(call[2], 16) for call in calls if call[1:2] == ["ADDRESS_OFFSET"]] == offsets
         assert ["set_property", "USED_IN", "implementation", "object"] in calls
         assert [call[2] for call in calls if call[1:2] == ["INTERFACE_MODE"]].count("master") == 2
         # The driver's makefile, called as a board support package calls it.
