@@ -115,8 +115,7 @@ def assess(
             "your own, give --source declared and --min-entropy"
         )
     settings = Settings.of(
-        sample_bits=options["sample_bits"],
-        adc_bits=options.get("adc_bits"),
+        options,
         penalty=penalty,
         adc_range=adc_range,
         failure=failure,
@@ -185,6 +184,8 @@ def assess_variances(
     variances: Variances, samples: int | None, options: dict[str, Any], settings: Settings
 ) -> Assessment:
     summary = summary_of_variances(variances, samples, read_option(options, "channels"), settings)
+    if settings.noise_samples:
+        raise QrexError("--noise-samples sets the stretch of a noise window, and --variances gives none")
     return _assessment(summary, options, settings, [])
 
 
@@ -192,7 +193,7 @@ def source_options(given: Mapping[str, Any], *, is_declared: bool = False) -> di
     """The design options that a measurement leaves as they are, once they have been checked."""
     check_names(given, inspect.signature(assess).parameters, "option of `qrex entropy`, and no design option")
     options = {name: read_option(given, name) for name, value in given.items() if value is not None}
-    ignored = (options.keys() & options_with(Role.MEASURED)) - ({"min_entropy"} if is_declared else set())
+    ignored = (options.keys() & options_with(Role.MEASURED)) - {"noise_samples", *["min_entropy"] * is_declared}
     if "min_entropy" in ignored:
         warn("the homodyne model measures the min-entropy, so yours is ignored; --source declared would take it")
     if ignored - {"min_entropy"}:

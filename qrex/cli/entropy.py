@@ -24,7 +24,7 @@ def _assessment(args: Namespace) -> Assessment:
     options = source_options(claims.merged(stored, design_flags(args)), is_declared=args.source == "declared")
     given = {name: getattr(args, name) for name in _SETTINGS}
     if not args.captures:
-        settings = Settings.of(sample_bits=options["sample_bits"], adc_bits=options.get("adc_bits"), **given)
+        settings = Settings.of(options, **given)
         if args.simulated:
             return assess_simulated(options, settings)
         total, conditional, excess = args.variances

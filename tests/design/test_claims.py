@@ -135,7 +135,7 @@ def test_the_api_keeps_no_claim_for_other_samples():
     "making", ["generate --sample-bits 16 --lanes 1 --in-width 16 -o .", "entropy --simulated -o design.toml"]
 )
 def test_an_assumed_min_entropy_is_not_extracted_under(qrex, making):
-    np.save("raw", SimulatedHomodyne().capture(200_000))
+    np.save("raw", SimulatedHomodyne().capture(600_000))
     assert qrex(making).code == qrex("seed --design design.toml --min-entropy 3 -o seed.bin").code == 0
     line = "extract raw.npy --design design.toml --seed seed.bin -o out.bin"
     run = qrex(line)

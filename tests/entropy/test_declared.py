@@ -157,3 +157,14 @@ def test_a_few_snapshots_are_records(channels):
     snapshots = [SOURCES["LED"].codes(number, 8192 * channels).reshape(-1, channels) for number in range(3)]
     found = assessed(snapshots, None, SOURCES["LED"], channels=channels)
     assert found.study.on.joins.tolist() == [8192, 16384]
+
+
+@pytest.mark.filterwarnings("ignore::qrex.QrexWarning")
+@pytest.mark.parametrize("model", [{"source": "declared", "min_entropy": 5}, {"source": "homodyne"}])
+def test_the_stretch_can_be_set(model):
+    noise = np.random.default_rng(1).normal
+    on, off = (noise(0, spread, 2**17).round().astype(int) for spread in (200, 30))
+    usual, short = (api.assess(on, off, sample_bits=12, **model, noise_samples=n).design for n in (None, 4096))
+    (low, high), (usual_low, usual_high) = short.noise_power[0], usual.noise_power[0]
+    assert (short.noise_samples, low < usual_low, usual_high < high) == (4096, True, True)
+    assert api.assess(on, off, sample_bits=12, **model, noise_samples=2**17).design.noise_samples == 2**16

@@ -60,7 +60,7 @@ class DeclaredStudy(Study):
             rule = limits.rule(self.settings.sample_bits)
             fields = [rule.field(channel) for channel in self.channels]
             spreads = list(map(self._spread, self.channels, fields))
-            length = stretch_length(len(self.kept), partial(_cost_of_chance, spreads))
+            length = stretch_length(len(self.kept), partial(_cost_of_chance, spreads), self.settings.noise_samples)
             windows = tuple(
                 self._window(*parts, length) for parts in zip(spreads, fields, limits.noise_power, strict=True)
             )

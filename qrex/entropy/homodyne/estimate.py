@@ -33,6 +33,8 @@ _PICKUP_PEAK = 6
 _WANDER = 0.5
 # In bits: the rail test may cost the first before a longer stretch is tried, and each doubling must gain the second.
 _CHEAP_RAILS, _WORTH_DOUBLING = 0.07, 0.06
+# A small FPGA cannot hold the output of a longer stretch than this, so such a one must gain twice as much.
+_EASILY_HELD = 2**15
 
 
 def _with_rails(bound: Bound, share: float) -> Bound:
@@ -85,12 +87,14 @@ class Estimate:
         self.unseen = self.bands.unseen_share(self.unclear)
         self.is_clear = bool(self.unclear.mean() + self.unseen <= MOST_UNMEASURED)
         self._levels = [level.hiding(power) for level, power in zip(measured.levels, self.hidden_noise, strict=True)]
-        length = stretch_length(len(self.on), lambda n: max(level.cost_of_chance(n) for level in self._levels))
+        given, captured = settings.noise_samples, len(self.on)
+        length = stretch_length(captured, lambda n: max(level.cost_of_chance(n) for level in self._levels), given)
         self.bound, self.limits = self._with_stretch(length)
         # The rail test lets a smaller share of a longer stretch pass.
-        while self.bound.deductions["rails"] > _CHEAP_RAILS and (length := 2 * length) <= longest_stretch(len(self.on)):
+        longest = length if given else longest_stretch(captured)
+        while self.bound.deductions["rails"] > _CHEAP_RAILS and (length := 2 * length) <= longest:
             bound, limits = self._with_stretch(length)
-            if bound.min_entropy < self.bound.min_entropy + _WORTH_DOUBLING:
+            if bound.min_entropy < self.bound.min_entropy + _WORTH_DOUBLING * (2 if length > _EASILY_HELD else 1):
                 break
             self.bound, self.limits = bound, limits
 

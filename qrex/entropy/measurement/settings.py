@@ -1,5 +1,6 @@
 """The options of a measurement."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,20 +21,22 @@ class Settings:
     #: The shares by which the gain may differ between the captures, and the laser's noise may move in use.
     gain_drift: float
     power_tolerance: float
+    #: The noise monitor's stretch, if the user has set it.
+    noise_samples: int | None
 
     @classmethod
     def of(
         cls,
+        options: Mapping[str, Any],
         *,
-        sample_bits: int,
-        adc_bits: int | None,
         adc_range: Any,
         failure: Any,
         penalty: Any,
         gain_drift: Any,
         power_tolerance: Any,
     ) -> "Settings":
-        """From values as a user gives them, with the shares in per cent."""
+        """From the design's `options`, and values as a user gives them, with the shares in per cent."""
+        sample_bits, adc_bits = options["sample_bits"], options.get("adc_bits")
         check_converter(sample_bits, adc_bits)
         percent = between(0, 50)
         return cls(
@@ -44,6 +47,7 @@ class Settings:
             penalty=None if penalty is None else float(between(0, 1000)(penalty, "penalty")),
             gain_drift=float(percent(gain_drift, "gain-drift")) / 100,
             power_tolerance=float(percent(power_tolerance, "power-tolerance")) / 100,
+            noise_samples=options.get("noise_samples"),
         )
 
     @property

@@ -12,11 +12,14 @@ FALSE_ALARM = 2.0**-50
 _LENGTHS = {2**14: 0.15, 2**15: 0.15, 2**16: 0.3, 2**17: 0.3, 2**18: 0.3, 2**19: 0.3, 2**20: inf}
 
 
-def stretch_length(captured: int, cost: Callable[[int], float]) -> int:
-    """The shortest whose `cost` is small: the share of the source's noise that the window must allow for chance.
+def stretch_length(captured: int, cost: Callable[[int], float], given: int | None) -> int:
+    """The `given` length, or else the shortest whose `cost` is small.
 
-    The capture must hold two, so that it can be tried against its own window.
+    That is the share of the source's noise that the window must allow for chance. In either case the capture must hold
+    two stretches, so that it can be tried against its own window.
     """
+    if given:
+        return min(given, longest_stretch(captured))
     for length, share in _LENGTHS.items():
         if 2 * length > captured:
             break
