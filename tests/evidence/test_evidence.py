@@ -231,7 +231,9 @@ def test_a_tool_that_misbehaves_spoils_nothing_else(lab, tools, monkeypatch):
 @pytest.mark.slow
 def test_an_interrupt_keeps_the_suites_that_had_finished(lab, tools):
     tools("ent", rngtest=f"touch {Path('begun').absolute()}; sleep 100")
-    process = subprocess.Popen([sys.executable, "-m", "qrex.cli", *f"evidence capture.npy {_LINE} -o out".split()])
+    command = [sys.executable, "-m", "qrex.cli", *f"evidence capture.npy {_LINE} -o out".split()]
+    # A shell's background job ignores SIGINT, and its children would too.
+    process = subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     while not Path("begun").exists() and process.poll() is None:
         time.sleep(0.05)
     process.send_signal(signal.SIGINT)
