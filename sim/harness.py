@@ -1,16 +1,21 @@
 """The hardware beside the model, in any backend."""
 
+import re
 from math import ceil
+from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from qrex.design.design import Design
 from qrex.design.stand_in import stand_in_bits
+from qrex.errors import CheckFailed
+from qrex.files import write_files
 from qrex.hdl.bus.axi import AxiCore
 from qrex.model.bits import Bits, join
 from qrex.model.exact import ceil_div, round_up
 from qrex.plan.datapaths.catalog import architecture_of
+from qrex.scratch import scratch_folder
 from qrex.sim import amaranth_backend, simulators, verilog_backend
 from qrex.sim.scoreboard import Result, judge
 from qrex.sim.stimulus import Stimulus, Timing
@@ -55,6 +60,9 @@ def cosimulate(
     """
     simulators.require(backend)
     source = design.design if isinstance(design, Export) else design
+    if source.memory_writer:
+        # The scoreboard follows the stream in front of the writer. `testbench_failure` covers the writer itself.
+        design = source = source.replace(memory_writer=None, dma=None)
     if backend == "amaranth":
         top = AxiCore(source)
         events = amaranth_backend.run(
@@ -65,6 +73,20 @@ def cosimulate(
         timing = _timing(source, stimulus, exported.manifest["latency"], exported.manifest["seed_load_clocks"])
         events = verilog_backend.run(backend, exported, stimulus, timing, lut_cells=lut_cells)
     return judge(architecture_of(source), stimulus, events)
+
+
+def testbench_failure(core: Export, simulator: str) -> str | None:
+    """Runs the self-checking testbench that is exported with the core. Returns what it found wrong, if anything."""
+    bench = core.manifest["testbench"]
+    with scratch_folder() as directory:
+        write_files(directory, sources := core.sources | {bench: core.files[bench]})
+        try:
+            simulators.simulate(simulator, directory, list(sources), Path(bench).stem)
+        except CheckFailed as failure:
+            if found := re.search("FAIL: (.*)", str(failure)):
+                return found[1]
+            raise
+    return None
 
 
 def block_lengths(design: Design, input_bits: int) -> tuple[int, int, int]:

@@ -8,12 +8,13 @@ from qrex.design.design import Design
 from qrex.design.seeds import SEED_WORD
 from qrex.hdl.bus.control import Control
 from qrex.hdl.bus.decoder import AXI_LITE
+from qrex.hdl.bus.writer import MemoryWriter, axi_writes
 from qrex.hdl.management import ManagedCore
 from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import spread
 from qrex.hdl.parts.preserved import with_local_reset
 from qrex.plan.architecture import Architecture
-from qrex.plan.status import status_ports
+from qrex.plan.status import WRITER_STATUS, status_ports
 
 _STREAM = {"tdata": "payload", "tvalid": "valid", "tready": "ready"}
 
@@ -22,6 +23,8 @@ def axi_members(architecture: Architecture) -> dict[str, wiring.Member]:
     """The top level's ports, in their order."""
     design = architecture.design
     streams = {"s_axis": (In, Out, architecture.port_bits), "m_axis": (Out, In, architecture.out_width)}
+    if architecture.writer:
+        del streams["m_axis"]
     if design.engine != "fixed":
         streams = {"s_axis_seed": (In, Out, SEED_WORD), **streams}
     members = {"aclk": In(1), "aresetn": In(1)}
@@ -31,6 +34,9 @@ def axi_members(architecture: Architecture) -> dict[str, wiring.Member]:
         members |= {f"{bus}_tdata": forward(width), f"{bus}_tvalid": forward(1), f"{bus}_tready": backward(1)}
     if design.packet_words:
         members["m_axis_tlast"] = Out(1)
+    if architecture.writer:
+        members |= {f"m_axi_{name}": member for name, member in axi_writes(architecture.writer).items()}
+        members |= {name: Out(1) for name in WRITER_STATUS}
     members |= {name: Out(width) for name, width in status_ports(design).items()}
     if design.control:
         members |= {f"s_axi_{name}": member for name, member in AXI_LITE.items()}
@@ -45,13 +51,13 @@ def axi_members(architecture: Architecture) -> dict[str, wiring.Member]:
 class AxiCore(Part):
     """The AXI wrapper, which registers the reset and gives the core's streams and status outputs their AXI names.
 
-    With `--control` it also holds the registers. docs/ports.md lists its ports.
+    With `--control` it also holds the registers, and with `--memory-writer` the writer. docs/ports.md lists its ports.
     """
 
     def __init__(self, design: Design) -> None:
         self.design = design
         self.core = core = ManagedCore(design)
-        self._streams = {"s_axis": core.raw, "m_axis": core.out}
+        self._streams = {"s_axis": core.raw} | ({} if design.memory_writer else {"m_axis": core.out})
         if design.engine != "fixed":
             self._streams = {"s_axis_seed": core.seed, **self._streams}
         super().__init__(axi_members(core.architecture))
@@ -84,6 +90,13 @@ class AxiCore(Part):
             inner["irq"] = control.irq
             if "alarm" in inner:
                 m.d.comb += core.clear_alarm.eq(control.clear_alarm)
+        if plan := core.architecture.writer:
+            m.submodules.writer = with_local_reset(m, writer := MemoryWriter(plan), ~self.aresetn)
+            wiring.connect(m, core.out, writer.i)
+            wiring.connect(m, writer.port, control.writer)
+            m.d.comb += writer.alarm.eq(inner.get("alarm", 0))
+            inner |= {f"m_axi_{name}": getattr(writer, name) for name in axi_writes(plan)}
+            inner |= {name: getattr(writer.port, name) for name in WRITER_STATUS}
 
         for port, value in inner.items():
             outer = getattr(self, port)

@@ -6,6 +6,7 @@ from amaranth.hdl import Array, Cat, Const, Module, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from qrex.hdl.bus.decoder import AXI_LITE, decode
+from qrex.hdl.bus.writer import writer_port
 from qrex.hdl.management import management
 from qrex.hdl.parts.counters import after_reset, ramp
 from qrex.hdl.parts.part import Part
@@ -33,6 +34,7 @@ class Control(Part):
                 "sent": In(1),  # an output word leaves
                 "clear_alarm": Out(1),  # high for one clock after each such command
                 "irq": Out(1),  # an enabled status bit is high
+                **({"writer": In(writer_port(architecture.writer))} if architecture.writer else {}),
             }
         )
 
@@ -40,6 +42,9 @@ class Control(Part):
         m, architecture = Module(), self._architecture
         registers, core = registers_of(architecture.design), self.core
         flags = {"snapshot_ready": core.tap.whole, "tap_locked": core.tap.locked} if architecture.tap else {}
+        if architecture.writer:
+            writer = self.writer
+            flags |= {"writing": writer.writing, "writer_busy": writer.busy, "bus_error": writer.bus_error}
         status = Cat(flags[name] if name in flags else self._flag(name) for name in registers["status"].bits)
         orders = {name: Signal(name=name) for name in registers["command"].bits} | {"clear_alarm": self.clear_alarm}
         irq_enable = Signal(len(status))
@@ -69,7 +74,20 @@ class Control(Part):
             m.d.comb += [core.tap.start.eq(orders["snapshot"]), core.tap.lock.eq(orders["lock_tap"])]
             tapped = self._counter(m, core.tapped, architecture.lanes, "tapped")
             signals |= {"tap_address": core.tap.address, "tap_data": core.tap.data, "tapped": tapped}
+        if architecture.writer:
+            m.d.comb += [writer.start.eq(orders["start_writer"]), writer.stop.eq(orders["stop_writer"])]
+            signals |= {
+                "buffer_address": writer.address,
+                "buffer_size": writer.size,
+                "write_pointer": writer.write_pointer,
+                "read_pointer": writer.read_pointer,
+                "reader": Signal(32, name="reader"),
+                "stalled": self._counter(m, writer.stalled, 1, "stalled"),
+            }
         decode(m, self, architecture, signals)
+        if architecture.writer:
+            with m.If(writer.starting):
+                m.d.sync += writer.read_pointer.eq(0)
         return m
 
     def _flag(self, name: str) -> Value:

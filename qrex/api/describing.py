@@ -88,6 +88,7 @@ def _hardware_rows(architecture: Architecture, figures: dict[str, Any]) -> Rows:
         rows = [("Rate", f"{made} out of the instrument's {arriving}, estimated"), ("Capacity", rows[0][1])]
     slots = f" ({design.slot_align or 'right'}-aligned in slots of {design.layout.slot_bits})" * (design.layout.padded)
     packets = f", in packets of {design.packet_words:,} words" if design.packet_words else ""
+    packets += f", to memory in bursts of {architecture.writer.burst_bytes:,} bytes" if architecture.writer else ""
     rows += [
         *architecture.description,
         ("Buses", f"{architecture.port_bits:,} bits in{slots}, {architecture.out_width:,} bits out{packets}"),

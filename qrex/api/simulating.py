@@ -26,7 +26,7 @@ from qrex.plan.datapaths.catalog import check_buildable
 from qrex.plan.datapaths.ring import Ring
 from qrex.scratch import remove_abandoned
 from qrex.sim import simulators
-from qrex.sim.harness import block_lengths, hash_stream, input_for
+from qrex.sim.harness import block_lengths, hash_stream, input_for, testbench_failure
 from qrex.toolchain.export import Export
 
 _LEAST_BEATS, _BEATS = 16, 32
@@ -134,6 +134,10 @@ def cosimulation(
     if not own_data:
         rows.append(("Input", "simulated; its output is no secret"))
     failures = list(result.problems)
+    if design.memory_writer and not verilog_backend:
+        notice("in Amaranth the output is checked in front of the memory writer; a Verilog simulator checks that too")
+    elif design.memory_writer and isinstance(core, Export) and (found := testbench_failure(core, backend)):
+        failures.append(f"behind the memory writer, {found}")
     if result.status.get("alarm") and result.status.get("confirmed") == 0:
         failures.append("the known-answer test failed, and the core stopped")
     elif result.status.get("alarm"):

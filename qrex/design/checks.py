@@ -17,7 +17,7 @@ def check_design(design: Any) -> None:
         _check_noise,
         _check_algorithm,
         _check_seed,
-        _check_slots,
+        _check_buses,
         _check_target,
     ):
         check(design)
@@ -121,7 +121,9 @@ def _check_seed(design: Any) -> None:
         seed_bits(design.fixed_seed, design.seed_bits)
 
 
-def _check_slots(design: Any) -> None:
+def _check_buses(design: Any) -> None:
+    if design.memory_writer and design.packet_words:
+        raise QrexError("--memory-writer takes the place of m_axis, and has no packets; leave out --packet-words")
     if design.slot_align and not (design.slot_bits or design.dma):
         raise QrexError("--slot-align says where a sample is in its slot; give --slot-bits")
     if design.layout.slot_bits < design.sample_bits:

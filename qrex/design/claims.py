@@ -71,7 +71,9 @@ def declared(options: dict[str, Any], file: str | None, *, own_data: bool) -> di
 def merged(old: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`old` with `changes`, and without the options that those leave no meaning."""
     check_names(changes, OPTIONS, "design option")
-    given = [name for name in changes if changes[name] is not None or name == "min_entropy"]
+    given = [
+        name for name in changes if name == "min_entropy" or (changes[name] is not None and changes[name] is not False)
+    ]
     stale = {other for name in given for other in OPTIONS[name].metadata["replaces"]}
     if str(changes.get("device", old.get("device"))).lower() != str(old.get("device")).lower():
         stale |= {"family", "capacity"}

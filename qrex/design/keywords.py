@@ -62,6 +62,7 @@ class DesignKeywords(TypedDict, total=False):
     control: bool
     known_answer: bool | None
     tap: int | str | None
+    memory_writer: bool | None
     blank_output: bool | None
 
     device: str

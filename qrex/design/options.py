@@ -16,7 +16,7 @@ from qrex.model.sizing import MAX_COLUMNS
 
 MAX_BUS_BITS = 65_535
 #: These work through the registers, so each implies `control`.
-NEED_REGISTERS = ("known_answer", "tap")
+NEED_REGISTERS = ("known_answer", "tap", "memory_writer")
 
 
 class Role(Flag):
@@ -219,6 +219,11 @@ class Options:
     tap: int | None = _option(
         "interface", Role.NONE, None, integer(1, 2**20), "N",
         "on a command the core stores N raw samples of each channel for the driver, and never hashes those"
+    )
+    memory_writer: bool | None = _option(
+        "interface", Role.NONE, None, readers.switch, "",
+        "write the output to a circular buffer in memory through an AXI master, in place of m_axis",
+        replaces=["packet_words"]
     )
     blank_output: bool | None = _option(
         "interface", Role.NONE, None, readers.switch, "",

@@ -23,6 +23,7 @@ from qrex.plan.parts import DecimatorPlan, FifoPlan, QuarantinePlan, StoragePlan
 from qrex.plan.seed_check import SeedCheck
 from qrex.plan.status import ALARM_CAUSES, status_ports
 from qrex.plan.tap import TapPlan
+from qrex.plan.writer import WriterPlan
 
 MAX_HARDWARE_COLUMNS = 32_768
 MAX_LANE_CELLS = 2**21
@@ -160,6 +161,10 @@ class Architecture(ABC):
             TapPlan(frames=frames, frame_bits=frame_bits, width=self.word_bits, family=self.family) if frames else None
         )
 
+    @property
+    def writer(self) -> WriterPlan | None:
+        return WriterPlan(width=self.out_width, family=self.family) if self.design.memory_writer else None
+
     @cached_property
     def bus_bits(self) -> int:
         """The width of the input port without the slots' padding. By default it brings a whole word in every clock."""
@@ -253,6 +258,8 @@ class Architecture(ABC):
         taken *= design.layout.decimation
         bus = self.bus_bits * min(design.source_mhz, design.clock_mhz)
         rate = min(bus, design.clock_mhz * taken / clocks) * 10**6
+        if writer := self.writer:
+            rate = min(rate, design.clock_mhz * 10**6 * 8 * writer.burst_bytes / writer.burst_clocks * taken / made)
         return rate, rate * made / taken
 
     @property
@@ -317,7 +324,7 @@ class Architecture(ABC):
             area += self.decimator.area
         if self.blocks_wait:
             area += Area(luts=5 * self.lanes, ffs=self.fifo_width)
-        return sum((part.area for part in (self.known_answer, self.tap) if part), area)
+        return sum((part.area for part in (self.known_answer, self.tap, self.writer) if part), area)
 
     @property
     def lanes_area(self) -> Area:

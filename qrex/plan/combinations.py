@@ -7,6 +7,7 @@ from qrex.errors import QrexError
 from qrex.model.cutoffs import STARTUP_SAMPLES
 from qrex.plan.architecture import ALWAYS_BLANKED_BITS, Architecture
 from qrex.plan.health import MAX_REPETITION_CUTOFF, HealthPlan
+from qrex.plan.writer import AXI_WIDTHS
 
 _DMA_LENGTH_BITS, _MOST_DMA_LENGTH_BITS = 14, 26
 # Two ordinary oscillators differ by less than this.
@@ -32,7 +33,14 @@ def check_interfaces(architecture: Architecture) -> None:
         raise QrexError(
             "with slots these lanes would need a bus that is too wide, or not whole samples; give --in-width"
         )
-    if design.dma and not (design.control and design.packet_words and design.out_width):
+    if design.memory_writer and design.out_width not in AXI_WIDTHS:
+        raise QrexError(
+            f"an AXI master has a power of two from 8 to 1,024 bits, not an out-width of {design.out_width}; leave "
+            "out --out-width"
+            if design.out_width
+            else "a design with memory_writer must go through qrex.fit, which picks its bus"
+        )
+    if design.dma and not (design.control and (design.packet_words or design.memory_writer) and design.out_width):
         raise QrexError("a design with dma must go through qrex.fit, which picks its buses")
     if architecture.budget_beats == 0:
         raise QrexError(
@@ -41,8 +49,10 @@ def check_interfaces(architecture: Architecture) -> None:
         )
     if architecture.input_bits_a_seed:
         taken, given = architecture.rates
-        if (bits := architecture.input_bits_a_seed * design.layout.decimation * given / taken) < architecture.out_width:
-            raise QrexError(f"a seed yields {bits} bits in all, short of one output word; narrow --out-width")
+        bits, writer = architecture.input_bits_a_seed * design.layout.decimation * given / taken, architecture.writer
+        unit, least = ("burst", 8 * writer.burst_bytes) if writer else ("output word", architecture.out_width)
+        if bits < least:
+            raise QrexError(f"a seed yields {bits} bits in all, short of one {unit}; narrow --out-width")
     if design.input_clock_mhz and design.overflow == "drop" and design.input_clock_mhz > design.clock_mhz:
         raise QrexError(
             "a source that cannot wait would overrun the core: --input-clock-mhz exceeds --clock-mhz; raise "

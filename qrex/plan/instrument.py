@@ -9,8 +9,8 @@ from qrex.errors import QrexError
 from qrex.model.bits import narrowest_word
 from qrex.plan.architecture import MAX_HARDWARE_COLUMNS, Architecture
 from qrex.plan.datapaths.catalog import architecture_of, block_area
+from qrex.plan.writer import AXI_WIDTHS
 
-_DMA_WIDTHS = (8, 16, 32, 64, 128, 256, 512, 1024)
 # A page, which AXI DMA's default length register can count.
 _PACKET_BYTES = 4096
 _SHARES = (10, 25, 50, 70, 80, 90, 95)
@@ -30,6 +30,24 @@ def _with_bus(design: Design) -> Design:
     return design.replace(in_width=design.layout.port_for(samples_a_clock))
 
 
+def _axi_width(design: Design, *, headroom: int) -> int:
+    """The narrowest AXI bus of 32 bits or more that carries `headroom` times the output, or else the widest."""
+    if design.matrix or not design.min_entropy or not design.layout.word_bits:
+        share = Fraction(design.rows, design.columns)
+    else:
+        # The block is not chosen yet, and none can give more than this.
+        share = design.min_entropy / design.sample_bits
+    word_bits = design.layout.word_bits or architecture_of(design.replace(dma=None, memory_writer=None)).word_bits
+    return next((width for width in AXI_WIDTHS[2:] if width >= headroom * share * word_bits), AXI_WIDTHS[-1])
+
+
+def _for_writer(design: Design) -> Design:
+    """The design with an output on which the memory writer keeps up, even if the memory stalls half of the time."""
+    if not design.memory_writer or design.out_width:
+        return design
+    return design.replace(out_width=_axi_width(design, headroom=3))
+
+
 def _for_dma(design: Design) -> Design:
     """The design with the slots, output, packets and registers that suit AXI DMA. Options that were given stay."""
     if not design.dma:
@@ -42,15 +60,11 @@ def _for_dma(design: Design) -> Design:
                 "change --in-width, or give --slot-bits"
             )
         design = design.replace(slot_bits=slot)
+    if design.memory_writer:
+        return design
     design = _with_bus(design)
-    if design.matrix or not design.min_entropy or not design.layout.word_bits:
-        share = Fraction(design.rows, design.columns)
-    else:
-        # The block is not chosen yet, and none can give more than this.
-        share = design.min_entropy / design.sample_bits
-    needed = ceil(share * (design.layout.word_bits or architecture_of(design.replace(dma=None)).word_bits))
-    width = design.out_width or next((width for width in _DMA_WIDTHS[2:] if width >= needed), _DMA_WIDTHS[-1])
-    if width not in _DMA_WIDTHS:
+    width = design.out_width or _axi_width(design, headroom=1)
+    if width not in AXI_WIDTHS:
         raise QrexError(
             f"AXI DMA takes a power of two from 8 to 1,024 bits, not an out-width of {width}; leave out --out-width"
         )
@@ -98,9 +112,10 @@ def block_choices(design: Design) -> list[Design]:
 def fit(design: Design) -> Design:
     """Write down the choices that rest on area estimates, so that a stored design keeps its ports and output.
 
-    These are `in_width` and `block_samples` for a `sample_rate`, the count for `lanes="max"`, and what `dma` picks.
+    These are `in_width` and `block_samples` for a `sample_rate`, the count for `lanes="max"`, and what `dma` and
+    `memory_writer` pick.
     """
-    design = _with_block(_with_bus(_for_dma(design)))
+    design = _with_block(_for_writer(_with_bus(_for_dma(design))))
     return design.replace(lanes=architecture_of(design).lanes) if design.lanes == "max" else design
 
 

@@ -11,9 +11,10 @@ from enum import StrEnum
 
 from qrex.design.design import Design
 from qrex.design.design_file import fingerprint
-from qrex.design.options import flag_of
+from qrex.design.options import NEED_REGISTERS, flag_of
 from qrex.plan.architecture import Architecture
 from qrex.plan.status import ALARM_CAUSES, INTERRUPTS, State, interrupts_of
+from qrex.plan.writer import WriterPlan
 
 IDENTITY = 0x51524558
 #: Drivers compare it for equality, so it stays the same when registers are added.
@@ -52,7 +53,7 @@ class Register:
     stored: int = 2**32 - 1
     #: The design option without which a core does not have it.
     option: str | None = None
-    #: The names of further bits, in a core with the known-answer test or the tap.
+    #: The names of further bits, in a core with the known-answer test, the tap or the memory writer.
     more_bits: tuple[str, ...] = ()
 
 
@@ -60,6 +61,7 @@ STATUS_BITS = (
     *("seeded", "exhausted", "alarm", "started", "dropped", "overrun"),
     *("seed_refused", "seed_waiting", "clear_waiting", "noise_alarm"),
 )
+_WHOLE_PAGES = 2**32 - WriterPlan.page_bytes
 _STATES = tuple(state.name.lower() for state in State)
 _FEATURES: dict[str, Callable[[Architecture], object]] = {
     "health": lambda core: core.health,
@@ -77,7 +79,7 @@ def _options(core: Architecture) -> int:
     """A bit for each feature, and above them a digest of the settings that a driver or its user relies on.
 
     The fingerprint covers what sets the output bits. This covers the rest: how samples lie on the bus, when the core
-    stops, and the size of a packet. The device, the name and the kind of lane are left out, except
+    stops, and the size of a packet or a burst. The device, the name and the kind of lane are left out, except
     as far as they change the known answer.
     """
     design, layout, health = core.design, core.design.layout, core.health
@@ -98,6 +100,8 @@ def _options(core: Architecture) -> int:
         settings += ["known answer", *core.known_answer.settings]
     if core.tap:
         settings += ["tap", core.tap.frames, core.tap.width]
+    if core.writer:
+        settings += ["memory writer", core.writer.burst_bytes]
     digest = int.from_bytes(hashlib.sha256(" ".join(map(str, settings)).encode()).digest()[:3], "little")
     return digest << len(_FEATURES) | sum(bool(has(core)) << bit for bit, has in enumerate(_FEATURES.values()))
 
@@ -128,9 +132,10 @@ REGISTERS = (
              "The next word of a seed; the seed waits in a buffer until it is whole and the core is free"),
     Register("status", 0x28, Access.READ,
              "The status outputs, and requests not yet served; those that the design lacks read 0", STATUS_BITS,
-             more_bits=("confirmed", "answer_due", "testing", "snapshot_ready", "tap_locked")),
+             more_bits=("confirmed", "answer_due", "testing", "snapshot_ready", "tap_locked",
+                        "writing", "writer_busy", "bus_error")),
     Register("command", 0x2C, Access.WRITE, "Write 1 to a bit to give that command", ("clear_alarm",),
-             more_bits=("known_answer_test", "snapshot", "lock_tap")),
+             more_bits=("known_answer_test", "snapshot", "lock_tap", "start_writer", "stop_writer")),
     *_counter("blocks", 0x30, "Blocks admitted since reset (with Algorithm 2, input words)"),
     *_counter("words", 0x38, "Output words since reset"),
     *_counter("dropped", 0x40, "Blocks dropped since reset"),
@@ -139,8 +144,8 @@ REGISTERS = (
     Register("seed_crc", 0x4C, Access.WRITE,
              "The CRC-32 that later seeds through SEED must have, until reset; a half-written seed is abandoned"),
     Register("irq_enable", 0x50, Access.READ_WRITE,
-             f"The bits of STATUS that raise the interrupt, out of {', '.join(INTERRUPTS)}, and any answer_due and "
-             "snapshot_ready; 0 after reset"),
+             f"The bits of STATUS that raise the interrupt, out of {', '.join(INTERRUPTS)}, and any answer_due, "
+             "snapshot_ready and bus_error; 0 after reset"),
     Register("channel", 0x54, Access.READ_WRITE, "The channel that the next two registers describe, counted from 0"),
     Register("alarm_cause", 0x58, Access.READ, "The tests that failed on the word that raised the alarm", ALARM_CAUSES,
              more_bits=("known_answer",)),
@@ -157,6 +162,17 @@ REGISTERS = (
     Register("tap_address", 0x70, Access.WRITE, "The piece of the snapshot that TAP_DATA is to show", option="tap"),
     Register("tap_data", 0x74, Access.READ, "That piece, or 0 unless a snapshot is ready", option="tap"),
     *_counter("tapped", 0x78, "Blocks that went to the tap since reset", "tap"),
+    Register("buffer_address", 0x80, Access.READ_WRITE, "The buffer's address, in whole pages of 4 KiB; the writer "
+             "copies it when it starts", stored=_WHOLE_PAGES, option="memory_writer"),
+    Register("buffer_size", 0x84, Access.READ_WRITE, "The buffer's bytes, likewise",
+             stored=_WHOLE_PAGES, option="memory_writer"),
+    Register("write_pointer", 0x88, Access.READ, "The offset in the buffer up to which the memory has confirmed bursts",
+             option="memory_writer"),
+    Register("read_pointer", 0x8C, Access.READ_WRITE, "The offset of the first burst that must not be overwritten",
+             option="memory_writer"),
+    Register("reader", 0x90, Access.READ_WRITE, "A number by which a driver knows that the buffer is still its own; "
+             "0 after reset", option="memory_writer"),
+    *_counter("stalled", 0x94, "Clocks since reset in which output waited for room in the buffer", "memory_writer"),
 )
 # fmt: on
 
@@ -165,7 +181,7 @@ OFFSETS = {register.name: register.offset for register in REGISTERS}
 
 def registers_of(design: Design) -> dict[str, Register]:
     """The registers that this design's core has, by name."""
-    is_extended = bool(design.known_answer or design.tap)
+    is_extended = any(getattr(design, name) for name in NEED_REGISTERS)
     found = {
         each.name: replace(each, bits=each.bits + each.more_bits * is_extended)
         for each in REGISTERS

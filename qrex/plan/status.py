@@ -10,6 +10,8 @@ COUNTER_BITS = 64
 ALARM_CAUSES = ("repetition", "proportion", "noise_low", "noise_high", "rails")
 #: The status outputs that can raise the interrupt of any core.
 INTERRUPTS = ("exhausted", "alarm", "overrun", "seed_refused")
+#: The status outputs that the memory writer adds to the top level.
+WRITER_STATUS = ("writing", "bus_error")
 
 
 class State(IntEnum):
@@ -34,7 +36,8 @@ def states_of(design: Design) -> list[State]:
 
 
 def interrupts_of(design: Design) -> tuple[str, ...]:
-    return (*INTERRUPTS, *["answer_due"] * bool(design.known_answer), *["snapshot_ready"] * bool(design.tap))
+    optional = {"answer_due": design.known_answer, "snapshot_ready": design.tap, "bus_error": design.memory_writer}
+    return (*INTERRUPTS, *(name for name, option in optional.items() if option))
 
 
 def status_ports(design: Design) -> dict[str, int]:

@@ -71,6 +71,8 @@ def hardware_figures(architecture: Architecture) -> dict[str, Any]:
         figures["known_answer"] = {"blocks": test.beats * test.lanes, "clocks": test.clocks}
     if design.tap:
         figures["tap_samples"] = design.tap
+    if architecture.writer:
+        figures["burst_bytes"] = architecture.writer.burst_bytes
     if architecture.stretch_bits:
         figures["noise_monitor"] = {
             "stretch_samples": architecture.stretch_bits // design.layout.frame_bits,

@@ -14,7 +14,7 @@ from qrex.plan.architecture import Architecture
 from qrex.plan.combinations import core_cautions
 from qrex.plan.datapaths.catalog import check_buildable
 from qrex.plan.registers import ADDRESS_BITS, PAGE_BYTES, UNMAPPED_OFFSET, registers_of
-from qrex.plan.status import status_ports
+from qrex.plan.status import WRITER_STATUS, status_ports
 from qrex.plan.summary import algorithm_figures, hardware_figures
 from qrex.templating import render
 from qrex.toolchain.folder import MANIFEST, digest, json_text
@@ -136,7 +136,8 @@ def export(design: Design) -> Export:
         files |= driver_files(architecture)
         values |= {"packet_bytes": architecture.packet_bytes, "unmapped_offset": UNMAPPED_OFFSET}
         wires = {port.name: litex_wire(port.name) for port in ports}
-        files[f"{name}_litex.py"] = _render("litex.py.in", **values, wires=wires, status=status_ports(design))
+        status = status_ports(design) | dict.fromkeys(WRITER_STATUS if architecture.writer else (), 1)
+        files[f"{name}_litex.py"] = _render("litex.py.in", **values, wires=wires, status=status)
     manifest["sha256"] = {file: digest(text) for file, text in files.items()}
     files[MANIFEST] = json_text(manifest)
     return Export(design, files, manifest, ports)

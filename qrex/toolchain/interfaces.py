@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
+from qrex.plan.writer import WriterPlan
 from qrex.toolchain.ports import Port
 
-_BUSES = {"s_axis_seed": "axis", "s_axis": "axis", "m_axis": "axis", "s_axi": "aximm"}
+_BUSES = {"s_axis_seed": "axis", "s_axis": "axis", "m_axis": "axis", "s_axi": "aximm", "m_axi": "aximm"}
+_PARAMETERS = {
+    "s_axi": {"PROTOCOL": "AXI4LITE"},
+    "m_axi": {"PROTOCOL": "AXI4", "READ_WRITE_MODE": "WRITE_ONLY", "MAX_BURST_LENGTH": str(WriterPlan.burst_words)},
+}
+_LITEX_BUSES = {"s_axi": "bus", "m_axi": "memory"}
 _LITEX_STREAMS = {"s_axis_seed": "seed", "s_axis": "sink", "m_axis": "source"}
 _LITEX_SIGNALS = {
     "aclk": 'ClockSignal("sys")',
@@ -26,7 +32,7 @@ class Interface:
 
     @property
     def is_master(self) -> bool:
-        return self.name in ("m_axis", "irq")
+        return self.name in ("m_axis", "m_axi", "irq")
 
 
 def interfaces_of(ports: list[Port]) -> list[Interface]:
@@ -35,10 +41,7 @@ def interfaces_of(ports: list[Port]) -> list[Interface]:
         bus, _, pin = name.rpartition("_")
         if bus in _BUSES and pin != "aclk":
             buses.setdefault(bus, {})[pin.upper()] = name
-    found = [
-        Interface(bus, f"interface:{_BUSES[bus]}", pins, {"PROTOCOL": "AXI4LITE"} if bus == "s_axi" else {})
-        for bus, pins in buses.items()
-    ]
+    found = [Interface(bus, f"interface:{_BUSES[bus]}", pins, _PARAMETERS.get(bus, {})) for bus, pins in buses.items()]
     clock_of = {bus: f"{bus}_aclk" if f"{bus}_aclk" in names else "aclk" for bus in buses}
     for clock in dict.fromkeys(clock_of.values()):
         parameters = {"ASSOCIATED_BUSIF": ":".join(bus for bus in buses if clock_of[bus] == clock)}
@@ -69,8 +72,8 @@ def litex_wire(port: str) -> str:
         return _LITEX_SIGNALS[port]
     if bus in _LITEX_STREAMS:
         return f"self.{_LITEX_STREAMS[bus]}.{pin.removeprefix('t')}"
-    if bus == "s_axi":
+    if bus in _LITEX_BUSES:
         channel = pin[:2] if pin.startswith("a") else pin[0]
-        wire = f"self.bus.{channel}.{pin.removeprefix(channel)}"
-        return f"_within_core({wire})" if pin.endswith("addr") else wire
+        wire = f"self.{_LITEX_BUSES[bus]}.{channel}.{pin.removeprefix(channel)}"
+        return f"_within_core({wire})" if bus == "s_axi" and pin.endswith("addr") else wire
     return f"self.{port}"

@@ -56,6 +56,7 @@ OTHER_VALUES = {
     "control": (True, {}),
     "known_answer": (True, {}),
     "tap": (64, {}),
+    "memory_writer": (True, {}),
     "blank_output": (True, {}),
     "device": ("ecp5-25", {}),
     "clock_mhz": (100, {}),

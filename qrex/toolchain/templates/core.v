@@ -32,6 +32,9 @@
 {% if design.tap %}
 // Tap        a snapshot holds {{ "{:,}".format(design.tap) }} samples of each channel, which are never hashed; it is as secret as a key
 {% endif %}
+{% if design.memory_writer %}
+// Memory     the output goes to a circular buffer in bursts of {{ manifest.burst_bytes }} bytes, once a driver has set it
+{% endif %}
 // Bit order  stream bit k is bit k mod W of word k div W; lane i takes block i of a beat
 // Latency    {{ manifest.latency }} clocks
 // Reset      synchronous, active low; one clock is enough

@@ -8,7 +8,7 @@ module {{ name }}_tb;
   reg [31:0] seed [0:SEED_WORDS];
   reg [{{ manifest.in_width - 1 }}:0] raw [0:RAW_WORDS];
   reg [{{ manifest.out_width - 1 }}:0] expected [0:EXPECTED_WORDS];
-  integer seeds_sent = 0, raw_sent = 0, checked = 0, idle = 0, pause = 0;
+  integer seeds_sent = 0, raw_sent = 0, checked = 0, idle = 0, pause = 0{{ ", writes_done = 0" if writes else "" }};
   reg [15:0] dice = 16'hACE1;
 
   always #{{ "%.3f" % (period / 2) }} aclk = !aclk;
@@ -16,6 +16,10 @@ module {{ name }}_tb;
   always #{{ "%.3f" % (source_period / 2) }} s_axis_aclk = !s_axis_aclk;
 {% endif %}
 
+{% if design.memory_writer %}
+{% include "memory_model.v" %}
+
+{% endif %}
   always @(posedge aclk) begin
     aresetn <= 1;
     dice <= {dice[14:0], dice[15] ^ dice[13] ^ dice[12] ^ dice[10]};
@@ -25,10 +29,14 @@ module {{ name }}_tb;
     s_axis_seed_tvalid <= aresetn && seeds_sent < SEED_WORDS;
     if (seeds_sent < SEED_WORDS) s_axis_seed_tdata <= seed[seeds_sent];
 {% endif %}
-{% if answer is not none %}
-    // As a driver does, it confirms the seed with the signature that the known-answer test must give.
-    {s_axi_awvalid, s_axi_wvalid} <= {2{aresetn && (s_axi_awvalid ? !s_axi_awready : answer_due && !s_axi_bvalid)}};
-    {s_axi_awaddr, s_axi_wdata, s_axi_wstrb, s_axi_bready} <= { {{- answer_offset | number(address_bits) }}, {{ answer | number(32) }}, 5'h1f};
+{% if writes %}
+    // As a driver does, it writes these registers in turn, each when its time has come.
+    if (s_axi_awvalid && s_axi_awready) writes_done = writes_done + 1;
+    {s_axi_awvalid, s_axi_wvalid, s_axi_wstrb, s_axi_bready} <= 7'h1f;
+{% for register, value, condition in writes %}
+    if (writes_done == {{ loop.index0 }} && {{ condition }})  // {{ register.upper() }}
+      {s_axi_awvalid, s_axi_wvalid, s_axi_awaddr, s_axi_wdata} <= {2'b11, {{ offsets[register] | number(address_bits) }}, {{ value | number(32) }}};
+{% endfor %}
 {% endif %}
     idle = idle + 1;
     if (aresetn && m_axis_tvalid !== 1'b0 && m_axis_tready) begin
@@ -39,7 +47,7 @@ module {{ name }}_tb;
       checked = checked + 1;
       idle = 0;
     end
-    if (checked >= {{ least_words }} && raw_sent == RAW_WORDS && idle > {{ 2 * manifest.latency }}) begin
+    if (checked >= {{ least_words }} && raw_sent == RAW_WORDS && idle > {{ 2 * manifest.latency + (50 if design.memory_writer else 0) }}) begin
       $display("PASS: %0d output words equal the model's", checked);
       $finish;
     end
@@ -56,7 +64,7 @@ module {{ name }}_tb;
       pause = {{ gap }};
     end
     if (!s_axis_tvalid || s_axis_tready) begin
-      s_axis_tvalid <= aresetn && raw_sent < RAW_WORDS && pause == 0 && (dice[3] | dice[9]);
+      s_axis_tvalid <= {{ "writing" if design.memory_writer else "aresetn" }} && raw_sent < RAW_WORDS && pause == 0 && (dice[3] | dice[9]);
       if (raw_sent < RAW_WORDS) s_axis_tdata <= raw[raw_sent];
     end
   end
