@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import evidence
+import red_pitaya
 import self_checks
 import series7
 import software
@@ -13,6 +14,8 @@ from hardware import CORES, ENGINES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from qrex.devices.area import RESOURCES, Area
+from qrex.devices.catalog import find_device
 from qrex.plan.paper import PAPER_LUTS
 from qrex.software.instructions import INSTRUCTION_SETS
 
@@ -278,6 +281,22 @@ def write_self_checks(results: dict[str, Any], docs: Path) -> None:
         "faults": _table(header, faults),
     }
     _rewrite(docs, sections)
+
+
+def write_red_pitaya(results: dict[str, Any], docs: Path) -> None:
+    def row(name: str, board: dict[str, Any]) -> list[object]:
+        shares = find_device(board["device"]).shares(Area(**{key: board[key] for key in RESOURCES}))
+        clocks = ", ".join(str(mhz or "no route") for mhz in board["routed"]["fmax_mhz_by_seed"].values())
+        areas = (f"{board[key]:,g} ({shares[key]:.0%})" for key in ("luts", "lutram_luts", "ffs", "bram36"))
+        matrix = "{rows}×{columns}".format_map(board)
+        return [name, matrix, f"{board['source_output_gbps']:.2f}", *areas, board["lut_levels"], clocks]
+
+    boards = [row(name, results[red_pitaya.PREFIX + name]) for name in red_pitaya.SOURCES]
+    without, whole = results[red_pitaya.WRITER].values()
+    luts, ffs = (whole[key] - without[key] for key in ("luts", "ffs"))
+    header = "Source | Block | Gb/s out, estimated | LUTs | LUT RAM | Flip-flops | RAMB36 | Levels | MHz, routed"
+    cost = f"With its registers and a 64-bit bus, the memory writer adds {luts} LUTs and {ffs} flip-flops, synthesized."
+    _rewrite(docs, {"red-pitaya": f"{_table(header, boards)}\n\n{cost}"})
 
 
 def write_software(results: dict[str, Any], docs: Path) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import hardware
 import page
+import red_pitaya
 import self_checks
 import series7
 import software
@@ -27,12 +28,13 @@ _PARTS: list[tuple[dict[str, Any], Callable[..., list[str]], Callable[..., None]
     (hardware.JOBS, targets.missed_in_hardware, page.write_hardware),
     (series7.JOBS, targets.missed_on_the_7_series, page.write_series7),
     (self_checks.JOBS, targets.missed_in_self_checks, page.write_self_checks),
+    (red_pitaya.JOBS, targets.missed_on_the_red_pitaya, page.write_red_pitaya),
     (software.JOBS, targets.missed_in_software, page.write_software),
     ({"tables": tables}, targets.missed_in_tables, page.write_tables),
     ({"evidence": evidence}, targets.missed_in_evidence, page.write_evidence),
 ]
 if not series7.CHIPDB:
-    _PARTS = [part for part in _PARTS if part[0] is not series7.JOBS]
+    _PARTS = [part for part in _PARTS if part[0] not in (series7.JOBS, red_pitaya.JOBS)]
 JOBS = {name: job for jobs, _, _ in _PARTS for name, job in jobs.items()}
 
 

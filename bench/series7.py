@@ -19,7 +19,7 @@ from qrex.toolchain.routing import Routing, router_for
 from qrex.toolchain.synthesis import synthesize
 
 CHIPDB = os.environ.get("QREX_CHIPDB") and Path(os.environ["QREX_CHIPDB"]).absolute()
-_SEEDS = (1, 2, 3)
+SEEDS = (1, 2, 3)
 _INSTRUMENT = f"{README} --health --device xc7z010"
 PREFIX = "7 series: "
 INSTRUMENT = f"{PREFIX}The README's example"
@@ -35,7 +35,7 @@ def median_of(key: str, core: dict[str, Any]) -> float:
 
 def routed(options: str, directory: Path) -> dict[str, Any]:
     (directory / "chipdb.bin").symlink_to(str(CHIPDB))
-    return qrex(f"synth {options} --chipdb chipdb.bin --route-seeds {' '.join(map(str, _SEEDS))}", directory).figures
+    return qrex(f"synth {options} --chipdb chipdb.bin --route-seeds {' '.join(map(str, SEEDS))}", directory).figures
 
 
 def released(directory: Path) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def released(directory: Path) -> dict[str, Any]:
     ):
         text = text.replace(module.findall(text)[0], module.findall(today.files["qrex_core.v"])[0])
     core = replace(today, files={"qrex_core.v": text})
-    return synthesize(core, router_for(core.design.target, Routing(_SEEDS, chipdb=Path(str(CHIPDB)))))
+    return synthesize(core, router_for(core.design.target, Routing(SEEDS, chipdb=Path(str(CHIPDB)))))
 
 
 JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import growth
+import red_pitaya
 import self_checks
 import series7
 from hardware import CORES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
@@ -105,6 +106,21 @@ def missed_in_self_checks(results: dict[str, Any]) -> list[str]:
         kinds = [counts for kind, counts in results[self_checks.PREFIX + name].items() if kind != "elsewhere"]
         caught, harmful = (sum(counts[key] for counts in kinds) for key in ("caught", "harmful"))
         at_least[f"share of the faults in a {name} that are caught"] = (caught / harmful, 0.99)
+    return _missed(at_most, at_least)
+
+
+def missed_on_the_red_pitaya(results: dict[str, Any]) -> list[str]:
+    writer = results[red_pitaya.WRITER]
+    at_most = {
+        "the memory writer's LUTs": (writer["with"]["luts"] - writer["without"]["luts"], 399),
+        "levels with it": (writer["with"]["lut_levels"], writer["without"]["lut_levels"]),
+    }
+    at_least: Limits = {}
+    for name in red_pitaya.SOURCES:
+        board = results[red_pitaya.PREFIX + name]
+        at_most[f"guidelines exceeded with {name}"] = (len(board["guidelines_exceeded"]), 0)
+        # A router's clock is the slower of the two, so this holds the ADC's to the core's too.
+        at_least[f"median MHz with {name}"] = (series7.median_of("fmax_mhz", board["routed"]), board["clock_mhz"])
     return _missed(at_most, at_least)
 
 

@@ -25,11 +25,12 @@ class Pin:
     attributes: dict[str, str]
 
 
-def _pins(name: str, port: io.SingleEndedPort | io.DifferentialPort, *, is_input: bool) -> list[Pin]:
+def pins_of(name: str, port: io.SingleEndedPort | io.DifferentialPort, *, is_input: bool) -> list[Pin]:
     wires = {f"{name}_p": port.p, f"{name}_n": port.n} if isinstance(port, io.DifferentialPort) else {name: port.io}
     return [
-        Pin(label, wire.metadata[0].name, is_input, port.invert[0], dict(wire.metadata[0].attrs))
+        Pin(f"{label}[{bit}]" if len(wire) > 1 else label, pin.name, is_input, port.invert[bit], dict(pin.attrs))
         for label, wire in wires.items()
+        for bit, pin in enumerate(wire.metadata)
     ]
 
 
@@ -60,13 +61,13 @@ class Board:
 
     def pins(self, top: str) -> list[Pin]:
         platform = self.platform()
-        pins = _pins("clock", platform.request(platform.default_clk, dir="-"), is_input=True)
-        pins += _pins("button", platform.request(self.button or platform.default_rst, dir="-"), is_input=True)
+        pins = pins_of("clock", platform.request(platform.default_clk, dir="-"), is_input=True)
+        pins += pins_of("button", platform.request(self.button or platform.default_rst, dir="-"), is_input=True)
         for index in range(LEDS):
-            pins += _pins(f"led{index}", platform.request("led", index, dir="-"), is_input=False)
+            pins += pins_of(f"led{index}", platform.request("led", index, dir="-"), is_input=False)
         if top == "uart":
             uart = platform.request("uart", dir="-")
-            pins += _pins("rx", uart.rx, is_input=True) + _pins("tx", uart.tx, is_input=False)
+            pins += pins_of("rx", uart.rx, is_input=True) + pins_of("tx", uart.tx, is_input=False)
         return pins
 
 

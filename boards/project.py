@@ -43,11 +43,15 @@ def project_files(board: Board, top: str, design: Design) -> dict[str, str]:
     if values["vivado"]:
         build = {"top": name, "part": board.part, "sources": [f"{name}.v"], "constraints": [f"{name}.xdc"]}
         files[f"{name}.xdc"] = render(_TEMPLATES, "pins.xdc", **values)
-        files[f"{name}.tcl"] = render(_TEMPLATES, "vivado.tcl", **build, board=True)
+        files[f"{name}.tcl"] = render(_TEMPLATES, "vivado.tcl", **build, board=True, crossing_file=None, image=None)
     else:
         files[f"{name}.lpf"] = render(_TEMPLATES, "pins.lpf", **values)
+    return with_manifest(name, files)
+
+
+def with_manifest(top: str, files: dict[str, str]) -> dict[str, str]:
     digests = {file: digest(text) for file, text in files.items()}
-    return files | {manifest_of(name): json_text({"format_version": MANIFEST_VERSION, "top": name, "sha256": digests})}
+    return files | {manifest_of(top): json_text({"format_version": MANIFEST_VERSION, "top": top, "sha256": digests})}
 
 
 def vivado_command(design: Design) -> list[str]:

@@ -35,7 +35,8 @@ def _check_is_bare(design: Design) -> None:
         raise QrexError(
             f"a board's top level tests the hash alone, without this design's {', '.join(found)}. To test the same "
             f"matrix on the board, give only `{' '.join(bare)}` as the design. To run the whole core, add the files "
-            "of `qrex generate` to a project of your own, as docs/zynq.md and docs/litex.md show"
+            "of `qrex generate` to a project of your own, as docs/zynq.md and docs/litex.md show, or use --board "
+            "red-pitaya"
         )
 
 

@@ -51,16 +51,25 @@ def decode(m: Module, bus: wiring.Component, architecture: Architecture, signals
     halves = {f"{name}_{half}" for name in signals.keys() - wanted for half in ("low", "high")}
     if mismatch := wanted ^ (signals.keys() & wanted | halves):
         raise ValueError(f"these registers lack a signal in Control, or an entry in REGISTERS: {sorted(mismatch)}")
-    _writes(m, bus, registers, signals)
+    _writes(m, bus, registers, signals, decodes_ahead=bool(architecture.writer))
     _reads(m, bus, registers, architecture, signals)
 
 
-def _writes(m: Module, bus: wiring.Component, registers: Sequence[Register], signals: Signals) -> None:
-    """The address and the data are taken together, once both are valid. A write of part of a word gets SLVERR."""
+def _writes(
+    m: Module, bus: wiring.Component, registers: Sequence[Register], signals: Signals, *, decodes_ahead: bool
+) -> None:
+    """The address and the data are taken together, once both are valid. A write of part of a word gets SLVERR.
+
+    With `decodes_ahead` the address is decoded in a clock of its own, which many registers need to stay shallow.
+    """
     targets = {each: signals[each.name] for each in registers if each.access != Access.READ}
     chosen = {
         each: (bus.awaddr[2:] == each.offset // 4) & bus.wstrb.all() for each in targets if targets[each] is not None
     }
+    asked = bus.awvalid & bus.wvalid
+    if decodes_ahead:
+        chosen = {each: register(m, flag, "decoded") for each, flag in chosen.items()}
+        asked = delay_flags(m, asked, 1, "offered")
     streams = {each: target for each, target in targets.items() if not isinstance(target, Value | None)}
     plain = {each: target for each, target in targets.items() if isinstance(target, Value)}
     pulses = {each: target for each, target in plain.items() if each.access == Access.WRITE}
@@ -70,7 +79,7 @@ def _writes(m: Module, bus: wiring.Component, registers: Sequence[Register], sig
     m.d.comb += [bus.wready.eq(bus.awready), *(port.payload.eq(bus.wdata) for port in streams.values())]
     m.d.sync += [pulse.eq(0) for pulse in pulses.values()]
     with m.FSM(name="write"):
-        with m.State("IDLE"), m.If(bus.awvalid & bus.wvalid):
+        with m.State("IDLE"), m.If(asked):
             m.d.sync += bus.bresp.eq(Mux(reduce(or_, chosen.values()), OKAY, SLVERR))
             m.d.sync += [pulse.eq(Mux(chosen[each], bus.wdata[: len(pulse)], 0)) for each, pulse in pulses.items()]
             m.next = "ACCEPT"

@@ -2,23 +2,29 @@
 
 import shlex
 import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isfinite
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from qrex.api.captures import Capture
 from qrex.api.describing import describe, warn_about
+from qrex.api.designs import requested, settled
 from qrex.api.excerpts import MOST_SIMULATED_BITS, excerpt
-from qrex.api.generating import routing_rows
+from qrex.api.generating import exported, routing_rows
 from qrex.api.result import Result
 from qrex.api.seeds import seed_for_checking
 from qrex.boards import project
 from qrex.boards.catalog import BOARDS
 from qrex.boards.host import hash_on_board
+from qrex.boards.red_pitaya import project as red_pitaya
+from qrex.boards.red_pitaya.designs import calibration_design, check_held_output_fits, instrument_design
+from qrex.boards.red_pitaya.platform import SAMPLE_BITS
 from qrex.boards.top import design_for
-from qrex.design import claims
+from qrex.design import claims, design_file
 from qrex.design.design import Design
 from qrex.errors import CheckFailed, QrexError
 from qrex.files import check_directory, protect_inputs, write_files
@@ -48,15 +54,8 @@ def bitstream(asked: Design, board_name: str, top: str | None, folder: Path, *, 
         yowasp.require(packer)
     with step("writing the board's project"):
         files = project.project_files(board, top, design)
-    write_design(folder, files, inputs)
-    # An older bitstream would pass for this design's if the build stopped short.
-    bit_file = folder / f"{project.top_name(design)}.bit"
-    protect_inputs(inputs.items(), bit_file)
-    bit_file.unlink(missing_ok=True)
-
     result = describe(architecture)
-    result.figures |= {"board": board_name, "top": project.top_name(design), "files": list(files), "fmax_mhz": None}
-    result.table += [("Board", f"{board_name}, {top} top level"), ("Written", f"{folder}: {', '.join(files)}")]
+    bit_file = _write_project(result, design, folder, files, inputs, board=board_name, kind=f"{top} top level")
     if packer:
         with step(f"synthesizing and routing ({yowasp.FIRST_USE})"):
             figures, bits = project.open_bitstream(board, design, files)
@@ -71,14 +70,73 @@ def bitstream(asked: Design, board_name: str, top: str | None, folder: Path, *, 
                 else "it misses its clock"
             )
             result.failures.append(f"no bitstream was written: {reason}")
-    elif shutil.which("vivado"):
+    else:
+        _run_vivado(result, design, folder)
+    return _with_bitstream(result, bit_file)
+
+
+def instrument(design_path: Path | None, changes: Mapping[str, Any], folder: Path, *, inputs: Inputs) -> Result:
+    """Writes the project of a Red Pitaya into `folder`, and builds it if Vivado is there.
+
+    If neither the design file nor `changes` has a min-entropy, it is the calibration design, which gives no bytes.
+    """
+    check_directory(folder)
+    options = claims.merged(design_file.read_options(design_path) if design_path else {}, changes)
+    if options.get("min_entropy") is None:
+        notice("no min-entropy is known, so this bitstream only takes snapshots for `qrex entropy`, and gives no bytes")
+        design = calibration_design(options)
+        result = Result({"tap_samples": design.tap}, [("Tap", f"{design.tap:,} samples of {design.channels} input(s)")])
+    else:
+        asked = requested(design_path, changes, own_data=True, defaults={"sample_bits": SAMPLE_BITS})
+        design = settled(instrument_design(asked))
+        check_held_output_fits(architecture := check_buildable(design))
+        result = describe(architecture)
+    result.figures["calibration"] = not design.memory_writer
+    core, kind = exported(design), "instrument" if design.memory_writer else "calibration only"
+    with step("writing the board's project"):
+        files = red_pitaya.project_files(core)
+    suffix = red_pitaya.IMAGE_SUFFIX
+    image = _write_project(result, design, folder, files, inputs, board="red-pitaya", kind=kind, suffix=suffix)
+    _run_vivado(result, design, folder)
+    return _with_bitstream(result, image)
+
+
+def _write_project(
+    result: Result,
+    design: Design,
+    folder: Path,
+    files: dict[str, str],
+    inputs: Inputs,
+    *,
+    board: str,
+    kind: str,
+    suffix: str = ".bit",
+) -> Path:
+    """Writes the files, and lists them in `result`. Returns where the bitstream will be."""
+    write_design(folder, files, inputs)
+    top = project.top_name(design)
+    # An older bitstream would pass for this design's if the build stopped short.
+    for older in (folder / f"{top}{ending}" for ending in (".bit", suffix)):
+        protect_inputs(inputs.items(), older)
+        older.unlink(missing_ok=True)
+    result.figures |= {"board": board, "top": top, "files": list(files), "fmax_mhz": None}
+    result.table += [("Board", f"{board}, {kind}"), ("Written", f"{folder}: {', '.join(files)}")]
+    return folder / f"{top}{suffix}"
+
+
+def _run_vivado(result: Result, design: Design, folder: Path) -> None:
+    """Without Vivado, it says what to run."""
+    if shutil.which("vivado"):
         with step("running Vivado"):
             project.run_vivado(design, folder)
     else:
         command = f"cd {shlex.quote(str(folder))} && {shlex.join(project.vivado_command(design))}"
         result.figures["command"] = command
         notice(f"Vivado is not on the path. Where it is, run: {command}")
-    result.figures["bitstream"] = str(bit_file) if bit_file.exists() else None
+
+
+def _with_bitstream(result: Result, file: Path) -> Result:
+    result.figures["bitstream"] = str(file) if file.exists() else None
     result.table.append(("Bitstream", result.figures["bitstream"] or "not built"))
     return result
 

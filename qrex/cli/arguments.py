@@ -19,7 +19,9 @@ from qrex.software.instructions import KERNEL_NAMES
 from qrex.version import __version__
 
 BOARDS = ("ypcb-00338-1p1", "kc705", "genesys2", "arty-a7-35", "arty-a7-100", "ulx3s-85f")
+RED_PITAYA = "red-pitaya"
 _BOARD_ALIASES = {"xc7k480t": BOARDS[0], "ypcb": BOARDS[0], "genesys-2": "genesys2", "arty-a7": "arty-a7-35"}
+_BOARD_ALIASES |= dict.fromkeys(("redpitaya", "red-pitaya-125-14", "stemlab-125-14"), RED_PITAYA)
 DESIGN_FIELDS = [option for option in OPTIONS.values() if option.metadata["help"]]
 
 
@@ -356,7 +358,8 @@ def parser() -> argparse.ArgumentParser:
     _capture_options(sub)
 
     sub = command("bitstream", "build a design for a board", "--board NAME -o DIR")
-    sub.add_argument("--board", type=_board, choices=BOARDS, required=True, metavar="NAME", help=", ".join(BOARDS))
+    boards = f"{RED_PITAYA} for a whole instrument; to test the hash, {', '.join(BOARDS)}"
+    sub.add_argument("--board", type=_board, choices=(*BOARDS, RED_PITAYA), required=True, metavar="NAME", help=boards)
     sub.add_argument("-o", "--output", type=Path, default=Path("qrex-build"), metavar="DIR", help="default qrex-build")
     sub.add_argument("--top", choices=["selftest", "uart"], help="default: uart on the ULX3S, selftest elsewhere")
     _seed_options(sub, fixed)

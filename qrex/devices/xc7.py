@@ -34,7 +34,7 @@ XC7 = Family(
         block_ram={"RAMB18E1": 0.5, "RAMB36E1": 1},
         chains=("CARRY4", "MUXF7", "MUXF8"),
         carries={"CARRY4": 4},
-        uncounted=("BUFG", "BUFGCTRL", "IBUF", "IBUFDS", "OBUF", "GND", "VCC"),
+        uncounted=("BUFG", "BUFGCTRL", "IBUF", "IBUFDS", "OBUF", "PS7", "GND", "VCC"),
     ),
     router="nextpnr-himbaechel",
     constraints="xdc",

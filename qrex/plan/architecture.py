@@ -300,7 +300,7 @@ class Architecture(ABC):
     @property
     def bus_clocks(self) -> int:
         """The most clocks from an AXI4-Lite request to its response."""
-        return max(12, self.tap.fetch_clocks + 4 if self.tap else 0) + self.source_patience
+        return max(12, self.tap.fetch_clocks + 4 if self.tap else 0) + self.source_patience + bool(self.writer)
 
     @cached_property
     def area(self) -> Area:

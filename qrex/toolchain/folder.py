@@ -93,7 +93,9 @@ def write_design(directory: Path, files: Mapping[str, str], inputs: Inputs) -> N
     earlier = {name: each["sha256"] for name, each in manifests.items() if each["top"] == new["top"]}
     unedited = set(manifests).union(*(_unedited(directory, digests) for digests in earlier.values()))
     stale = set(earlier).union(*earlier.values())
-    stale = stale.difference(files, *(each["sha256"] for name, each in manifests.items() if name not in earlier))
+    stale = stale.difference(
+        files, [_DESIGN], *(each["sha256"] for name, each in manifests.items() if name not in earlier)
+    )
 
     summary = _read(directory / SUMMARY)
     if summary and summary["top"] == new["top"] and summary["sha256"] != new["sha256"]:

@@ -43,15 +43,15 @@ def area_figures(analysis: Analysis, device: Device) -> dict[str, Any]:
 def synthesize(export: Export, router: Router | None = None) -> dict[str, Any]:
     """The core's area. Given a `router`, a core that fits is routed with each of its seeds, and the best counts."""
     design = export.design
-    device, top = design.target, design.name
+    device, top = design.target, export.manifest["top"]
     sources = {name: export.files[name] for name in export.manifest["files"]}
     if router:
-        top = f"{design.name}__harness"
+        top = f"{top}__harness"
         sources[f"{top}.v"] = routing_harness(export, router.clock_cell)
     with scratch_folder() as directory:
         write_files(directory, sources)
         defines = router.defines if router else ()
-        analysis = run_yosys(directory, list(sources), top, device.family, design.name, defines)
+        analysis = run_yosys(directory, list(sources), top, device.family, export.manifest["top"], defines)
         figures = area_figures(analysis, device)
         if router and figures["fits"]:
             figures["placer"] = router.placer(analysis.area)
@@ -62,7 +62,7 @@ def synthesize(export: Export, router: Router | None = None) -> dict[str, Any]:
 
 def routing_harness(export: Export, clock_cell: str | None) -> str:
     clocks = [port.name for port in export.ports if port.name.endswith("aclk")]
-    values = {"name": export.design.name, "ports": export.ports, "clocks": clocks, "clock_cell": clock_cell}
+    values = {"name": export.manifest["top"], "ports": export.ports, "clocks": clocks, "clock_cell": clock_cell}
     return render(("qrex.toolchain",), "route_harness.v", **values, instance=CORE_INSTANCE)
 
 

@@ -13,10 +13,10 @@ synth_design {{ "" if board else "-mode out_of_context " }}-top {{ top }} -part 
 {% for clock, _, _, _ in clocks %}
 set_property HD.CLK_SRC [lindex [get_sites {{ design.target.family.clock_buffer }}_X*] {{ loop.index0 }}] [get_ports {{ clock }}]
 {% endfor %}
+{% endif %}
 {% if crossing_file %}
 # These constraints name cells, which exist only now.
 read_xdc {{ crossing_file }}
-{% endif %}
 {% endif %}
 opt_design
 place_design
@@ -37,4 +37,8 @@ foreach check {setup hold} {
 }
 {% if board %}
 write_bitstream -force {{ top }}.bit
+{% if image %}
+# The FPGA manager of Linux takes the bitstream with no header, and with the bytes of each word swapped.
+write_cfgmem -force -format bin -interface smapx32 -disablebitswap -loadbit "up 0 {{ top }}.bit" {{ image }}
+{% endif %}
 {% endif %}
