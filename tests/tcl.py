@@ -17,7 +17,9 @@ COMMANDS = {
     "write_bitstream": ["-force"],
     "get_timing_paths": ["-setup", "-hold", "-max_paths"],
     "get_property": [],
+    "write_cfgmem": ["-force", "-format", "-interface", "-disablebitswap", "-loadbit"],
     "get_ports": [],
+    "get_pins": [],
     "get_cells": ["-hierarchical", "-filter"],
     "set_input_delay": ["-clock"],
     "set_output_delay": ["-clock"],
@@ -40,13 +42,15 @@ COMMANDS |= {
     "ipx::add_file_group": ["-type"],
 }
 _WITHOUT_OPTIONS = """current_core remove_all_bus_interface remove_memory_map add_bus_interface add_port_map
-add_bus_parameter add_file add_memory_map add_address_block add_address_block_parameter add_register
+add_bus_parameter add_file add_memory_map add_address_block add_address_block_parameter add_register add_address_space
 create_xgui_files update_checksums check_integrity save_core"""
 COMMANDS |= {f"ipx::{name}": [] for name in _WITHOUT_OPTIONS.split()}
 #: From the properties reference (UG912).
 PROPERTIES = {"PACKAGE_PIN", "IOSTANDARD", "CFGBVS", "CONFIG_VOLTAGE", "HD.CLK_SRC", "SLACK", "TOP", "NAME"}
+PROPERTIES |= {"IOB", "SLEW", "DRIVE"}
 _OF_PACKAGED_IP = """VERSION DISPLAY_NAME DESCRIPTION ABSTRACTION_TYPE_VLNV BUS_TYPE_VLNV INTERFACE_MODE PHYSICAL_NAME
-VALUE TYPE USED_IN SCOPED_TO_REF PROCESSING_ORDER SLAVE_MEMORY_MAP_REF RANGE WIDTH USAGE ADDRESS_OFFSET SIZE ACCESS"""
+VALUE TYPE USED_IN SCOPED_TO_REF PROCESSING_ORDER SLAVE_MEMORY_MAP_REF RANGE WIDTH USAGE ADDRESS_OFFSET SIZE ACCESS
+CORE_REVISION MASTER_ADDRESS_SPACE_REF"""
 PROPERTIES |= set(_OF_PACKAGED_IP.split())
 
 _RECORDER = """

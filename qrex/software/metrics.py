@@ -37,7 +37,11 @@ def _text(counts: Counts, rate: float) -> str:
         ("input_bytes_total", "Packed samples that were read.", plain(counts.input_bytes)),
         ("output_bytes_total", "Random bytes that were released.", plain(counts.output_bytes)),
         ("blocks_total", "Blocks that were hashed and passed.", plain(counts.blocks)),
-        ("output_bytes_per_second", "The rate of output since the last update.", plain(round(rate, 1))),
+        (
+            "output_bytes_per_second",
+            "The rate of output since the last update, and 0 after the end.",
+            plain(round(rate, 1)),
+        ),
         ("noise_power", "The noise power of the last stretch, in codes squared.", powers),
         ("budget_left_blocks", "Blocks that this run may still hash.", plain(counts.blocks_left)),
         ("alarm", "1 once a test has tripped or a check has failed.", plain(int(counts.alarm))),
@@ -63,8 +67,9 @@ def published(path: Path | None, count: Callable[[], Counts]) -> Iterator[None]:
     def write() -> None:
         nonlocal then, before
         counts, now = count(), time.monotonic()
+        rate = 0 if over.is_set() else (counts.output_bytes - before) / max(1e-3, now - then)
         with whole_file(path, backup=not bears_mark(path, b"# HELP qrex_input_bytes_total")) as file:
-            file.write(_text(counts, (counts.output_bytes - before) / max(1e-3, now - then)).encode())
+            file.write(_text(counts, rate).encode())
         then, before = now, counts.output_bytes
 
     def update() -> None:

@@ -1,5 +1,6 @@
 """`qrex extract` as a process that is left running."""
 
+import itertools
 import os
 import select
 import shutil
@@ -17,6 +18,7 @@ from detectors import noise, quantized
 
 from qrex import Design, extract
 from qrex.design.seeds import public_seed
+from qrex.software.metrics import Counts, published
 
 SEED = public_seed("seed", 40_000)
 CODES = quantized(noise(0, 100, 1_000_000)).astype("<i2")
@@ -199,6 +201,15 @@ def test_more_bytes_than_the_budget_yields(qrex):
     assert (run.code, "budget" in run.err, Path("old").read_bytes()) == (1, True, b"earlier")
 
 
+def test_the_rate_is_that_of_a_running_job(monkeypatch):
+    monkeypatch.setattr("qrex.software.metrics._INTERVAL_SECONDS", 0.01)
+    made = itertools.count(0, 1000)
+    with published(Path("m.prom"), lambda: Counts(0, next(made), 0, None, [], False)):
+        while (found := metrics())["output_bytes_total"] < 2000:
+            time.sleep(0.01)
+    assert (found["output_bytes_per_second"] > 0, metrics()["output_bytes_per_second"]) == (True, 0)
+
+
 def test_metrics(qrex):
     line = f"{CLAIM} --noise-power 8000:12000 --samples 2^20 --metrics m.prom -o out --json"
     figures, found = qrex(f"extract raw {line}").json, metrics()
@@ -208,7 +219,7 @@ def test_metrics(qrex):
         == Design(sample_bits=12, min_entropy=7, samples="2^20").sizes.budget - figures["blocks"]
     )
     assert (found['noise_power{channel="1"}'], found["alarm"]) == (pytest.approx(10_000, rel=0.05), 0)
-    assert found["output_bytes_per_second"] > 0
+    assert found["output_bytes_per_second"] == 0
     for failing in (RAW[:200_000] + (CODES // 3).tobytes(), RAW[:200_000] * 2):
         Path("in").write_bytes(failing)
         assert (qrex(f"extract in {line}").code, metrics()["alarm"]) == (1, 1)
@@ -233,6 +244,9 @@ def test_the_systemd_unit(need, qrex):
     shutil.copy(UNIT, ".")
     run = subprocess.run(["systemd-analyze", "verify", "./qrex.service"], capture_output=True, text=True)
     assert (run.returncode, "qrex.service" in run.stdout + run.stderr) == (0, False)
+    settings = dict(line.split("=", 1) for line in UNIT.read_text().splitlines() if line[:1].isupper())
+    assert (settings["IgnoreSIGPIPE"], int(settings["RuntimeDirectoryMode"], 8) & 0o007) == ("no", 0o005)
+    assert "mkfifo -m 600" in settings["ExecStartPre"]
     command = UNIT.read_text().replace("\\\n", "").partition(" qrex ")[2].partition("'")[0]
     Path("design.toml").write_text('format_version = 1\nsample_bits = 12\nmin_entropy = "7"\n')
     for folder in ("/etc/qrex/", "/run/qrex/"):

@@ -213,23 +213,26 @@ targets:
   flow: {filesets: [bench], toplevel: qrex_core_tb, flow: sim, flow_options: {tool: icarus}}
   tool: {filesets: [bench], toplevel: qrex_core_tb, default_tool: icarus}
   vivado: {filesets: [bench], toplevel: qrex_core, default_tool: vivado, tools: {vivado: {part: xc7z020clg400-1}}}
+  vivado_flow: {filesets: [bench], toplevel: qrex_core, flow: vivado, flow_options: {part: xc7z020clg400-1}}
 """
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", ["flow", "tool", "vivado"])
+@pytest.mark.parametrize("target", ["flow", "tool", "vivado", "vivado_flow"])
 def test_a_parent_fusesoc_core(target, need, tmp_path):
     need("icarus")
     core = export(design_of(**TWO_CLOCKS, engine="lutram"))
     write_files(tmp_path / "cores/qrex", core.files)
     write_files(tmp_path / "cores/lab", {"parent.core": _PARENT, "parent.v": core.files["qrex_core_tb.v"]})
     line = (
-        f"-m fusesoc.main --cores-root cores run --target {target} {'--setup' * (target == 'vivado')} lab:qrng:parent"
+        f"-m fusesoc.main --cores-root cores run --target {target} {'--setup' * ('vivado' in target)} lab:qrng:parent"
     )
     result = subprocess.run([sys.executable, *line.split()], cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-    if target == "vivado":
+    if "vivado" in target:
         script = "".join(path.read_text() for path in tmp_path.glob("build/*/*/*.tcl"))
-        assert "qrex_core_crossing.xdc" in script and "RAM32M.v" not in script
+        assert "qrex_core_crossing.xdc" in script
+        # The flow API cannot leave out the cell's model, which hides itself from synthesis.
+        assert ("RAM32M.v" in script) == (target == "vivado_flow")
     else:
         assert "PASS" in result.stdout + result.stderr

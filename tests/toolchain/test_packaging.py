@@ -7,6 +7,7 @@ import subprocess
 import threading
 
 import pytest
+import yaml
 from scenarios import MONITORED, design_of
 from tcl import run_tcl
 
@@ -15,12 +16,14 @@ from qrex.plan.registers import registers_of
 from qrex.toolchain.export import export
 
 WHOLE = {**MONITORED, "in_width": 16, "control": True, "input_clock_mhz": 125, "packet_words": 4, "name": "Lab_1"}
+WRITING = {**WHOLE, "packet_words": None, "memory_writer": True, "out_width": 64}
 
 
 @pytest.mark.parametrize(
     ("options", "buses"),
     [
         (WHOLE, "s_axis_seed s_axis m_axis s_axi aclk s_axis_aclk aresetn irq"),
+        (WRITING, "s_axis_seed s_axis m_axi s_axi aclk s_axis_aclk aresetn irq"),
         ({"matrix": "8x24", "engine": "fixed", "lanes": 1}, "s_axis m_axis aclk aresetn"),
     ],
 )
@@ -46,6 +49,17 @@ def test_the_packaging_script(options, buses, need, tmp_path):
         make = ["make", "COMPILER=cc", "ARCHIVER=ar", "COMPILER_FLAGS=-c", "include", "libs"]
         subprocess.run(make, cwd=folder / f"{name}_ip/drivers/{name}_v1_0/src", check=True)
         assert f"{name}_load_seed".encode() in (folder / f"{name}_ip/lib/libxil.a").read_bytes()
+        data = yaml.safe_load((folder / f"{name}_ip/drivers/{name}_v1_0/data/{name}.yaml").read_text())
+        compatible = data["properties"]["compatible"]["OneOf"][0]["items"][0]["enum"]
+        assert (data["type"], compatible) == ("driver", ["xlnx,Lab-1-1.0"])
+    assert (["ipx::add_address_space", "m_axi", "object"] in calls) == bool(core.design.memory_writer)
+
+    # A second run replaces the package and raises its revision, but spares a folder that it did not make.
+    (stale := folder / f"{name}_ip/src/stale.v").touch()
+    status, later = run_tcl(script, [], "")
+    first, second = (int(call[2]) for call in calls + later if call[1:2] == ["CORE_REVISION"])
+    assert (status, stale.exists(), first < second < 2**31) == (0, False, True)
+    (folder / f"{name}_ip/qrex_revision.txt").unlink()
     assert run_tcl(script, [], "") == (1, [])
 
 

@@ -2,11 +2,24 @@
 # Then add the folder {{ name }}_ip to your project's IP repositories.
 cd [file dirname [file normalize [info script]]]
 set root [file normalize {{ name }}_ip]
-if {[file exists $root]} {
-  puts "ERROR: $root exists already; remove it first"
+# An earlier package is replaced. It is known by this mark, so that a folder of yours is never deleted.
+set mark $root/qrex_revision.txt
+set earlier 0
+if {[file exists $mark]} {
+  set channel [open $mark]
+  scan [read $channel] %d earlier
+  close $channel
+  file delete -force $root
+} elseif {[file exists $root]} {
+  puts "ERROR: $root is not from this script, or is from an older qrex; remove it first"
   exit 1
 }
+# A project offers to upgrade the IP only if its revision has risen. The minutes since 1970 do, even after a folder is removed.
+set revision [expr {max($earlier + 1, [clock seconds] / 60)}]
 file mkdir $root/src
+set channel [open $mark w]
+puts $channel $revision
+close $channel
 file copy {{ manifest.files | join(" ") }} $root/src
 
 create_project -force {{ name }}_packager {{ name }}_packager -part {{ design.target.part }}
@@ -18,6 +31,7 @@ ipx::package_project -root_dir $root -vendor qrex -library extractor -taxonomy /
 set core [ipx::current_core]
 set_property NAME {{ name }} $core
 set_property VERSION 1.0 $core
+set_property CORE_REVISION $revision $core
 set_property DISPLAY_NAME {{ name }} $core
 set_property DESCRIPTION {A {{ manifest.rows }}x{{ manifest.columns }} Toeplitz randomness extractor, with fingerprint {{ "0x%08X" % manifest.fingerprint }}} $core
 
@@ -49,6 +63,13 @@ set_property USED_IN implementation $constraints
 set_property SCOPED_TO_REF {{ name }} $constraints
 set_property PROCESSING_ORDER late $constraints
 {% endif %}
+{% if design.memory_writer %}
+
+set space [ipx::add_address_space m_axi $core]
+set_property MASTER_ADDRESS_SPACE_REF m_axi [ipx::get_bus_interfaces m_axi -of_objects $core]
+set_property RANGE 4G $space
+set_property WIDTH {{ manifest.out_width }} $space
+{% endif %}
 {% if design.control %}
 
 set block [ipx::add_address_block registers [ipx::add_memory_map s_axi $core]]
@@ -71,7 +92,8 @@ foreach {name offset access} {
   set_property ACCESS $access $register
 }
 
-# The C driver, laid out as a board support package expects it.
+# The C driver, laid out as a board support package expects it. Vitis up to 2023.1 reads the .mdd, the .tcl and the Makefile.
+# Its later flow, which is built on a system device tree, reads the .yaml and CMakeLists.txt.
 set driver drivers/{{ name }}_v1_0
 set drivers [ipx::add_file_group -type software_driver {} $core]
 file mkdir $root/$driver/src $root/$driver/data
@@ -90,6 +112,22 @@ END DRIVER}
   data/{{ name }}.tcl tclSource {proc generate {driver} {
   xdefine_include_file $driver xparameters.h {{ name }} NUM_INSTANCES DEVICE_ID C_S_AXI_BASEADDR C_S_AXI_HIGHADDR
 }}
+  data/{{ name }}.yaml unknown {---
+title: The registers of {{ name }}
+type: driver
+properties:
+  compatible:
+    OneOf:
+      - items:
+        - enum:
+          - xlnx,{{ name | replace("_", "-") }}-1.0
+  reg:
+    description: The address and the size of the registers
+required: [compatible, reg]}
+  src/CMakeLists.txt unknown {cmake_minimum_required(VERSION 3.15)
+project({{ name }} C)
+file(COPY {{ name }}.h {{ name }}_driver.h DESTINATION ${CMAKE_BINARY_DIR}/include)
+add_library({{ name }} STATIC {{ name }}_driver.c)}
   src/Makefile unknown {libs: ; $(COMPILER) $(COMPILER_FLAGS) $(EXTRA_COMPILER_FLAGS) {{ name }}_driver.c && $(ARCHIVER) -r ../../../lib/libxil.a {{ name }}_driver.o
 include: ; cp {{ name }}.h {{ name }}_driver.h ../../../include
 clean: ; rm -f {{ name }}_driver.o}
