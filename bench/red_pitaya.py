@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from amaranth.hdl import Fragment
 from hardware import README, synthesized
 from measure import qrex
 from series7 import CHIPDB, SEEDS
@@ -35,8 +36,10 @@ def instrument(source: str, directory: Path) -> dict[str, Any]:
     top = top_name(design)
     figures |= area_figures(run_yosys(directory, [f"{top}.v"], top, design.target.family), design.target)
     core, files = export(design), {f"{top}.v": (directory / f"{top}.v").read_text()}
+    # Only its ports are needed, but Amaranth warns of a component that is never elaborated.
+    Fragment.get(fabric := Fabric(core), None)
     manifest = {"top": f"{top}__logic", "files": list(files)}
-    logic = replace(core, files=files, manifest=manifest, ports=ports_of(Fabric(core)))
+    logic = replace(core, files=files, manifest=manifest, ports=ports_of(fabric))
     router = router_for(design.target, Routing(SEEDS, chipdb=Path(str(CHIPDB))))
     return figures | {"routed": synthesize(logic, router)}
 

@@ -8,15 +8,20 @@ from qrex.design import claims
 from qrex.design.design import Design
 from qrex.design.health import DEFAULT_NOISE_SAMPLES
 from qrex.design.options import flag_of, read_option
+from qrex.devices.area import Area
 from qrex.devices.family import GUIDELINES
 from qrex.errors import QrexError
 from qrex.messages import notice, warn
 from qrex.model.exact import to_text
 from qrex.plan.architecture import Architecture
+from qrex.plan.instrument import with_block
 
 _SLOT_BITS = 16
 _TAP_SAMPLES, _CALIBRATION_TAP_SAMPLES = 4096, 16_384
 _SAMPLE_RATE = platform.ADC_MHZ * 10**6
+#: What `block_area` does not count: the self-checks, the writer and the bridge. It sets the block, and so never
+#: changes.
+_BESIDE_THE_CORE = Area(luts=700, lutram_luts=96, ffs=1500)
 _MEASURE = "measure the source on the board, as docs/red-pitaya.md shows"
 
 
@@ -54,7 +59,7 @@ def calibration_design(options: Mapping[str, Any]) -> Design:
 
 
 def instrument_design(asked: Design) -> Design:
-    """The design with every safeguard on, and with the board's buses. It is still to be fitted."""
+    """The design with every safeguard on, with the board's buses, and with its block pinned."""
     settings = _of_the_board({name: getattr(asked, name) for name in ("sample_bits", "sample_rate", "channels")})
     claims.check_use_on_own_data(asked, refuses=True)
     if not asked.noise_power:
@@ -74,12 +79,12 @@ def instrument_design(asked: Design) -> Design:
     if ignored := [flag_of(name) for name in given if getattr(asked, name) != read_option(settings, name)]:
         notice(f"the board sets {', '.join(ignored)}")
     settings |= {"tap": asked.tap or _TAP_SAMPLES, "sample_rate": _SAMPLE_RATE}
-    if asked.block_samples:
+    if asked.block_samples and not asked.sample_rate:
         # A sample rate changes the default sizing, and so would change the rows of a pinned block.
         settings["sizing"] = asked.effective_sizing
-    elif not asked.matrix and "ceiling" not in asked.origin.given:
+    if not (asked.block_samples or asked.matrix) and "ceiling" not in asked.origin.given:
         settings["ceiling"] = "amd"
-    return asked.replace(**settings)
+    return with_block(asked.replace(**settings), beside=_BESIDE_THE_CORE)
 
 
 def check_held_output_fits(architecture: Architecture) -> None:

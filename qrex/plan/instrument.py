@@ -5,6 +5,7 @@ from fractions import Fraction
 from math import ceil
 
 from qrex.design.design import Design
+from qrex.devices.area import Area
 from qrex.errors import QrexError
 from qrex.model.bits import narrowest_word
 from qrex.plan.architecture import MAX_HARDWARE_COLUMNS, Architecture
@@ -115,7 +116,7 @@ def fit(design: Design) -> Design:
     These are `in_width` and `block_samples` for a `sample_rate`, the count for `lanes="max"`, and what `dma` and
     `memory_writer` pick.
     """
-    design = _with_block(_for_writer(_with_bus(_for_dma(design))))
+    design = with_block(_for_writer(_with_bus(_for_dma(design))), beside=Area())
     return design.replace(lanes=architecture_of(design).lanes) if design.lanes == "max" else design
 
 
@@ -134,15 +135,16 @@ def unfitted_caution(design: Design) -> str | None:
     return f"this core is {plain}, and `generate` would build {fitted}; pass the design through qrex.fit first"
 
 
-def _with_block(design: Design) -> Design:
+def with_block(design: Design, *, beside: Area) -> Design:
     """The design with the smallest block that keeps the wanted share of entropy, or else the largest that fits.
 
-    The block sets the output bits, so fitting is judged by `block_area`, which is the same in every release.
+    It leaves room for what is `beside` the core. The block sets the output bits, so fitting is judged by `block_area`,
+    which is the same in every release.
     """
     if design.block_samples or not (choices := block_choices(design)):
         return design
     fitting = [
-        choice for choice in choices if choice.target.pressure(block_area(choice), choice.ceiling) <= 1
+        choice for choice in choices if choice.target.pressure(block_area(choice) + beside, choice.ceiling) <= 1
     ] or choices[:1]
     return next((choice for choice in fitting if 100 * entropy_kept(choice) >= design.keep), fitting[-1])
 

@@ -39,4 +39,4 @@ class WriterPlan:
     @property
     def area(self) -> Area:
         """With its registers."""
-        return ram_area(self.width, 2 * self.burst_words, self.family) + Area(luts=270, ffs=self.width + 560)
+        return ram_area(self.width, 2 * self.burst_words, self.family) + Area(luts=158, ffs=self.width + 595)
