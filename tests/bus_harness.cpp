@@ -22,15 +22,23 @@ static bool source_edge() {
 #endif
 }
 
+#ifdef WRITER
+#include "memory_harness.h"
+#endif
+
 static void tick() {
   if (!core->s_axis_tvalid) {
     core->s_axis_tvalid = stuck || taken < samples.size();
     core->s_axis_tdata = stuck || !core->s_axis_tvalid ? 0 : samples[taken++];
   }
+#ifdef WRITER
+  memory_step();
+#else
   core->m_axis_tready = reading;
   core->eval();
-  bool took = source_edge() && core->s_axis_tvalid && core->s_axis_tready;
   if (core->m_axis_tvalid && reading) output.push_back(core->m_axis_tdata);
+#endif
+  bool took = source_edge() && core->s_axis_tvalid && core->s_axis_tready;
   for (int level : {1, 0}) {
     core->aclk = level;
 #ifdef TWO_CLOCKS
@@ -70,6 +78,7 @@ void set_upset(int value) { upset = value; }
 void set_faults(int stuck_source, int stopped_reader) { stuck = stuck_source, reading = !stopped_reader; }
 void withdraw() { samples.clear(), taken = accepted = 0, core->s_axis_tvalid = 0; }
 uint32_t samples_taken() { return accepted; }
+uint32_t clock_count() { return clocks; }
 uint32_t irq() { return core->irq; }
 uint32_t output_count() { return output.size(); }
 uint32_t output_word(uint32_t index) { return output[index]; }

@@ -18,8 +18,10 @@ from qrex.toolchain.export import export
 RESULTS = [
     *("", "wrong core", "short seed", "seed refused", "seed pending", "alarm again", "timed out", "long seed"),
     *("damaged", "not resumed", "known-answer test failed", "no seed", "no snapshot"),
+    *("bad buffer", "buffer lost", "bus error", "alarm: ", "blank memory"),
 ]
-_COUNTS = ("blocks", "words", "dropped_blocks", "tapped_blocks")
+_COUNTS = ("blocks", "words", "dropped_blocks")
+STRICT_C = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
 _built = {}
 
 
@@ -30,16 +32,19 @@ class Bus(ctypes.Structure):
 class InC:
     """The C driver, behind the Python one's methods."""
 
-    def __init__(self, library, design, read, write):
+    def __init__(self, library, design, read, write, milliseconds=None):
+        self._reader = ctypes.create_string_buffer(4096)
         self.library, self.design, self.registers = library, design, registers_of(design)
-        self.read = ctypes.CFUNCTYPE(c_uint32, c_void_p, c_uint32)(lambda _, offset: read(offset))
-        self.write = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_uint32)(lambda _, *access: write(*access))
-        functions = (ctypes.cast(each, c_void_p) for each in (self.read, self.write, library.bus_milliseconds))
+        self._read = ctypes.CFUNCTYPE(c_uint32, c_void_p, c_uint32)(lambda _, offset: read(offset))
+        self._write = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_uint32)(lambda _, *access: write(*access))
+        functions = (
+            ctypes.cast(each, c_void_p) for each in (self._read, self._write, milliseconds or library.bus_milliseconds)
+        )
         self.bus = ctypes.pointer(Bus(None, *functions, 400))
         self._call("check")
 
-    def _call(self, name, *arguments):
-        result = RESULTS[getattr(self.library, f"qrex_core_{name}")(self.bus, *arguments)]
+    def _call(self, name, *arguments, on=None):
+        result = RESULTS[getattr(self.library, f"qrex_core_{name}")(on or self.bus, *arguments)]
         if result not in ("", "not resumed"):
             raise RuntimeError(result)
         return not result
@@ -60,6 +65,25 @@ class InC:
 
     def lock_tap(self):
         self._call("lock_tap")
+
+    def start_reading(self, address, memory):
+        self._call("start_reading", self.bus, memory, c_uint32(address), c_uint32(len(memory)), on=self._reader)
+
+    def stop_reading(self):
+        self.library.qrex_core_stop_reading(self._reader)
+
+    def available(self):
+        self._call("available", ctypes.byref(count := c_size_t()), on=self._reader)
+        return count.value
+
+    def read(self, size):
+        data = ctypes.create_string_buffer(b"?" * size, size)
+        try:
+            self._call("read", data, c_size_t(size), on=self._reader)
+        except RuntimeError:
+            assert data.raw == bytes(size)
+            raise
+        return data.raw
 
     def recover(self):
         return self._call("recover")
@@ -84,26 +108,29 @@ class InC:
         return [self.library.qrex_core_noise_power(self.bus, channel) for channel in range(self.design.channels)]
 
     def counters(self):
-        names = _COUNTS[: 3 + bool(self.design.tap)]
+        names = [
+            *_COUNTS,
+            *["tapped_blocks"] * bool(self.design.tap),
+            *["stalled_clocks"] * bool(self.design.memory_writer),
+        ]
         fields = [(name, c_uint64) for name in names]
         self.library.qrex_core_counters.restype = type("Counts", (ctypes.Structure,), {"_fields_": fields})
         counts = self.library.qrex_core_counters(self.bus)
         return {name: getattr(counts, name) for name in names}
 
 
-def _build(design, directory):
+def build(design, directory):
     core = export(design)
     # `set_upset` flips a bit of one entry in the tables.
     upset = """assign DOA = (ADDRA == 5 && $c1("({extern bool upset; upset;})")) ^ """
     cells = {name: core.files[name].replace("assign DOA = ", upset) for name in core.manifest["sim_files"]}
     write_files(directory, core.files | cells)
-    strict = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror", "-fPIC"]
-    subprocess.run(["cc", *strict, "-c", "qrex_core_driver.c"], cwd=directory, check=True)
+    subprocess.run(["cc", *STRICT_C, "-fPIC", "-c", "qrex_core_driver.c"], cwd=directory, check=True)
     program, environment = simulators.verilator()
     options = (
         "--cc --exe --build -j 0 -Wno-fatal -Wno-lint -CFLAGS -fPIC -LDFLAGS -shared -o core.so --top-module qrex_core"
     )
-    options += " -CFLAGS -DTWO_CLOCKS" * bool(design.input_clock_mhz)
+    options += " -CFLAGS -DTWO_CLOCKS" * bool(design.input_clock_mhz) + " -CFLAGS -DWRITER" * bool(design.memory_writer)
     make = ["-MAKEFLAGS", "CFG_CXXFLAGS_PCH_I=-include OPT_FAST=-O0 OPT_GLOBAL=-O0"]
     sources = [*core.sources, Path(__file__).with_name("bus_harness.cpp"), directory / "qrex_core_driver.o"]
     subprocess.run(
@@ -115,7 +142,7 @@ def _build(design, directory):
 def powered_up(design, language, tmp_path_factory):
     """The core, and a function that connects a driver to it."""
     if design not in _built:
-        _built[design] = _build(design, tmp_path_factory.mktemp("core"))
+        _built[design] = build(design, tmp_path_factory.mktemp("core"))
     library, python_driver = _built[design]
     library.power_up()
 

@@ -22,13 +22,13 @@ from qrex.hdl.parts.part import Part
 from qrex.hdl.parts.pipeline import any_bit, delay_flags, register
 from qrex.hdl.parts.platforms import ram_style
 from qrex.hdl.parts.preserved import Preserved
+from qrex.model.exact import ceil_div
+from qrex.plan.parts import tree_latency
 from qrex.plan.writer import WriterPlan
 
 _INCREMENTING = 0b01
 #: Normal memory, not cached. It is not bufferable, so the response comes only once the processor can see the data.
 _UNBUFFERED = 0b0010
-#: After so many clocks an offset has wrapped if it had to, and every comparison with it is up to date.
-_SETTLING_CLOCKS = 10
 
 
 def axi_writes(plan: WriterPlan) -> dict[str, wiring.Member]:
@@ -188,7 +188,7 @@ class MemoryWriter(Part):
         advance, is_new = Signal(name="advance"), Signal(name="is_new")
         announced = self.awvalid & self.awready
         ahead, at_end = self._offset(m, pages, advance, "ahead")
-        settled = _settled(m, port.starting | advance | self.awvalid, "placed")
+        settled = self._settled(m, port.starting | advance | self.awvalid, "placed")
         m.d.sync += [
             advance.eq((announced | is_new & settled & ~advance) & ~port.starting),
             is_new.eq(port.starting | is_new & ~advance),
@@ -217,7 +217,7 @@ class MemoryWriter(Part):
         m.d.sync += answered.eq(response & is_expected)
         failed = delay_flags(m, response & is_expected & self.bresp.any(), 1, "failed")
         written, _ = self._offset(m, pages, answered & ~failed & ~port.bus_error, "written")
-        m.d.comb += self.bready.eq(_settled(m, port.starting | response, "counted"))
+        m.d.comb += self.bready.eq(self._settled(m, port.starting | response, "counted"))
         with m.If(port.starting):
             m.d.sync += port.write_pointer.eq(0)
         with m.Elif(self.bready):
@@ -233,14 +233,18 @@ class MemoryWriter(Part):
         return offset, at_end
 
     def _differs(self, m: Module, one: Value, other: Value, name: str) -> Value:
-        """Whether two values differ, with one LUT in each clock. Latency: up to 3."""
+        """Whether two values differ, with one LUT in each clock."""
         size, family = self._plan.family.lut_inputs // 2, self._plan.family
         groups = Cat(one[at : at + size] != other[at : at + size] for at in range(0, len(one), size))
         return any_bit(m, register(m, groups, f"{name}_groups"), family, name)
 
+    def _settled(self, m: Module, disturbed: Value, name: str) -> Value:
+        """A flag that falls after `disturbed`, and rises once an offset that then moved has settled.
 
-def _settled(m: Module, disturbed: Value, name: str) -> Value:
-    """A flag that falls after `disturbed`, and rises when that has been low for `_SETTLING_CLOCKS`."""
-    quiet = Signal(_SETTLING_CLOCKS, name=name)
-    m.d.sync += quiet.eq(Mux(disturbed, 0, Cat(Const(1), quiet)))
-    return quiet[-1]
+        By then the offset has been compared with the end, has wrapped if it had to, and has been compared again.
+        """
+        inputs = self._plan.family.lut_inputs
+        comparing = 1 + tree_latency(ceil_div(self._plan.address_bits - self._burst_bits, inputs // 2), inputs)
+        quiet = Signal(2 * comparing + 4, name=name)
+        m.d.sync += quiet.eq(Mux(disturbed, 0, Cat(Const(1), quiet)))
+        return quiet[-1]

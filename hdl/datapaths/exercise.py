@@ -39,7 +39,7 @@ class Exercise(Part):
     def build(self, platform: object) -> Module:
         m, plan, pattern = Module(), self._plan, self.pattern
         m.submodules.generator = generator = PatternGenerator(plan.pattern, plan.family)
-        m.submodules.signature = signature = SignatureRegister(plan.word_bits, plan.family)
+        m.submodules.signature_register = signature = SignatureRegister(plan.word_bits, plan.family)
         going, stepping = elapsed(m, plan.lead_clocks, self.run, "going"), Signal(name="stepping")
         m.submodules.slots = ResetInserter(~going)(slots := Module())
         index, within, last = self._slices(slots, stepping)

@@ -126,3 +126,18 @@ def test_the_rest_of_the_page_reaches_no_register(port, tmp_path):
 
     migen.run_simulation(probe, bench())
     assert reached == {0x24: 0x24} | dict.fromkeys((0x124, 0x800, 0xF24), UNMAPPED_OFFSET)
+
+
+def test_the_memory_writer_joins_a_soc_s_bus(tmp_path):
+    from litex.build.sim import SimPlatform
+    from litex.soc.integration.soc_core import SoCMini
+    from migen import ClockDomain
+
+    generate(Design(matrix="8x24", lanes=1, memory_writer=True), tmp_path)
+    soc = SoCMini(platform := SimPlatform("sim", []), 10**8)
+    soc.cd_sys = ClockDomain("sys")
+    soc.add_ram("ram", 0x1000_0000, 8192)
+    extractor = runpy.run_path(tmp_path / "qrex_core_litex.py")["add_extractor"](soc, "qrng", origin=0x2000_0000)
+    text = str(platform.get_verilog(soc.get_fragment()))
+    assert "qrng" in soc.bus.masters and len(extractor.memory.w.data) == 32
+    assert all(f".m_axi_{port}" in text for port in ("awaddr", "awid", "wdata", "wlast", "bresp"))
