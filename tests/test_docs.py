@@ -5,10 +5,9 @@ import re
 import runpy
 import subprocess
 import sys
-from contextlib import nullcontext
 from pathlib import Path
-from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 from qrex import load_design
@@ -127,22 +126,18 @@ def test_links_lead_somewhere(page):
 def test_the_device_tree_fragment_compiles(need):
     need("dtc")
     compiled = subprocess.run(["dtc", "-@"], input=blocks("docs/zynq.md", "dts")[0].encode(), capture_output=True)
-    assert (compiled.returncode, compiled.stderr, b"generic-uio" in compiled.stdout) == (0, b"", True)
+    assert (compiled.returncode, compiled.stderr, b"xlnx,fclk" in compiled.stdout) == (0, b"", True)
 
 
-@pytest.mark.parametrize(
-    ("idle", "transferred", "error"), [(True, 4096, None), (False, 0, TimeoutError), (True, 8, RuntimeError)]
-)
-def test_the_pynq_example_takes_only_a_whole_packet(idle, transferred, error, monkeypatch, tmp_path):
-    pynq = Mock(allocate=lambda size, kind: bytearray(size))
-    pynq.Overlay().axi_dma_0.recvchannel.configure_mock(idle=idle, transferred=transferred)
-    monkeypatch.setitem(sys.modules, "pynq", pynq)
-    monkeypatch.setitem(sys.modules, "qrex_core_driver", Mock(PACKET_BYTES=4096))
-    monkeypatch.chdir(tmp_path)
-    Path("seed.bin").touch()
-    with pytest.raises(error) if error else nullcontext():
-        exec(blocks("docs/zynq.md", "python")[0], names := {})
-    assert ("random_bytes" in names) == (error is None)
+@pytest.mark.full
+def test_the_red_pitaya_page(tmp_path):
+    noise = np.random.default_rng(1).normal
+    for name, spread in (("on", 400), ("off", 50)):
+        np.save(tmp_path / name, noise(0, spread, (128, 1, 16_384)).round().astype(np.int16))
+    run_shell("".join(blocks("docs/red-pitaya.md", "sh")), tmp_path)
+    assert (tmp_path / "calibration/qrexd.c").exists() and not (tmp_path / "calibration/design.toml").exists()
+    driver = runpy.run_path(tmp_path / "instrument/qrex_core_driver.py")
+    assert driver["SEED_BYTES"] == (tmp_path / "seed.bin").stat().st_size
 
 
 def test_the_architecture_page_names_real_files_and_functions():
