@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from qrex.devices.family import Family
 from qrex.hdl.parts.part import Part
-from qrex.hdl.parts.pipeline import any_bit, register
+from qrex.hdl.parts.pipeline import register, unequal
 from qrex.model.known_answer import SIGNATURE_BITS
 from qrex.plan.known_answer import COMPARING_CLOCKS
 
@@ -34,7 +34,7 @@ class Verdict(Part):
         )
 
     def build(self, platform: object) -> Module:
-        m, family = Module(), self._family
+        m = Module()
         if self._built_in is None:
             answer, written = Signal(SIGNATURE_BITS, name="answer", reset_less=True), self.answer.ready
             with m.If(written):
@@ -44,11 +44,7 @@ class Verdict(Part):
             answer, written = Const(self._built_in, SIGNATURE_BITS), Const(0)
             m.d.comb += self.has_answer.eq(1)
 
-        size = family.lut_inputs // 2
-        groups = Signal(len(range(0, SIGNATURE_BITS, size)), reset_less=True)
-        for group, at in zip(groups, range(0, SIGNATURE_BITS, size), strict=True):
-            m.d.sync += group.eq(self.result[at : at + size] != answer[at : at + size])
-        differs = register(m, any_bit(m, groups, family, "differs"), "differs")
+        differs = register(m, unequal(m, self.result, answer, self._family, "differs"), "differs")
         steady = self.judge & self.has_answer & ~written
         # `waited` fills with ones while both are steady. The verdict is due in the clock before it is full.
         waited = Signal(COMPARING_CLOCKS + 1)

@@ -19,7 +19,7 @@ from amaranth.lib.wiring import In, Out
 from qrex.hdl.parts.counters import cycle, ramp
 from qrex.hdl.parts.fifo import fill_level
 from qrex.hdl.parts.part import Part
-from qrex.hdl.parts.pipeline import any_bit, delay_flags, register
+from qrex.hdl.parts.pipeline import delay_flags, register, unequal
 from qrex.hdl.parts.platforms import ram_style
 from qrex.hdl.parts.preserved import Preserved
 from qrex.model.exact import ceil_div
@@ -202,7 +202,7 @@ class MemoryWriter(Part):
             adder.offset.eq(at[within:]),
             self.awaddr.eq(Cat(Const(0, self._burst_bits), at[:within], adder.page)),
         ]
-        is_free = self._differs(m, ahead, port.read_pointer[self._burst_bits :], "free")
+        is_free = unequal(m, ahead, port.read_pointer[self._burst_bits :], self._plan.family, "free")
         # An offset that has settled is at the end only of a buffer of no bytes. The last address is not passed either.
         is_inside = register(m, ~at_end & ~adder.beyond, "inside")
         is_placed = settled & ~is_new
@@ -228,15 +228,9 @@ class MemoryWriter(Part):
         """A place in the buffer, counted in bursts, and a flag that it is at the end. From there it goes to 0."""
         wrap = Signal(name=f"{name}_wrap", init=1)
         offset = ramp(m, self._plan.address_bits - self._burst_bits, restart=wrap, step=step)
-        at_end = ~self._differs(m, offset[self._page_bits - self._burst_bits :], pages, f"{name}_within")
+        at_end = ~unequal(m, offset[self._page_bits - self._burst_bits :], pages, self._plan.family, f"{name}_within")
         m.d.sync += wrap.eq(self.port.starting | at_end)
         return offset, at_end
-
-    def _differs(self, m: Module, one: Value, other: Value, name: str) -> Value:
-        """Whether two values differ, with one LUT in each clock."""
-        size, family = self._plan.family.lut_inputs // 2, self._plan.family
-        groups = Cat(one[at : at + size] != other[at : at + size] for at in range(0, len(one), size))
-        return any_bit(m, register(m, groups, f"{name}_groups"), family, name)
 
     def _settled(self, m: Module, disturbed: Value, name: str) -> Value:
         """A flag that falls after `disturbed`, and rises once an offset that then moved has settled.

@@ -177,6 +177,13 @@ def any_bit(m: Module, value: Value, family: Family, name: str) -> Value:
     return tree(m, list(named(m, value, f"{name}_bits")), family.lut_inputs, lambda *bits: Cat(bits).any(), name)
 
 
+def unequal(m: Module, one: Value, other: Value, family: Family, name: str) -> Value:
+    """A pipelined `one != other`. It takes one clock to compare the bits in groups, and then those of `any_bit`."""
+    size = family.lut_inputs // 2
+    groups = Cat(one[at : at + size] != other[at : at + size] for at in range(0, len(one), size))
+    return any_bit(m, register(m, groups, f"{name}_groups"), family, name)
+
+
 def recent(m: Module, value: Value, width: int, name: str) -> Signal:
     """The last `width` bits of a stream that brings `value` in every clock, the newest highest. Latency: 1."""
     held = Signal(width, name=name, reset_less=True, attrs=PRESERVE)

@@ -24,7 +24,7 @@ _PUSHES_THE_PATTERN = (
     "return multiplier.valid & ~testing",
     "return multiplier.valid",
 )
-_TRUSTS_ANY_ANSWER = (Verdict, "build", 'register(m, any_bit(m, groups, family, "differs"), "differs")', "Const(0)")
+_TRUSTS_ANY_ANSWER = (Verdict, "build", 'unequal(m, self.result, answer, self._family, "differs")', "Const(0)")
 _KEEPS_THE_ANSWER = (Verdict, "build", "self.has_seed & (self.has_answer | written)", "self.has_answer | written")
 PROOFS = {
     "pattern": (rules.no_pattern_bit_leaves(), {"no pattern bit": _PUSHES_THE_PATTERN}),

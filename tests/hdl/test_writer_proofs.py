@@ -88,7 +88,7 @@ PROOFS = {
     "writer": (
         rules,
         {
-            "inside the buffer": (MemoryWriter, "_offset", ", pages, f", ", pages + 1, f"),
+            "inside the buffer": (MemoryWriter, "_offset", ", pages, self", ", pages + 1, self"),
             "nothing unread is overwritten": _IGNORES_THE_READER,
             "the pointer follows a good response": (
                 MemoryWriter,
