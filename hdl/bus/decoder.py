@@ -51,7 +51,8 @@ def decode(m: Module, bus: wiring.Component, architecture: Architecture, signals
     halves = {f"{name}_{half}" for name in signals.keys() - wanted for half in ("low", "high")}
     if mismatch := wanted ^ (signals.keys() & wanted | halves):
         raise ValueError(f"these registers lack a signal in Control, or an entry in REGISTERS: {sorted(mismatch)}")
-    _writes(m, bus, registers, signals, decodes_ahead=bool(architecture.writer))
+    has_many_targets = bool(architecture.writer or architecture.design.known_answer)
+    _writes(m, bus, registers, signals, decodes_ahead=has_many_targets)
     _reads(m, bus, registers, architecture, signals)
 
 
