@@ -101,8 +101,7 @@ def raw_charts(raw: RawSamples, joins: np.ndarray, decimation: int) -> Iterator[
         return
     yield _histogram(raw)
     codes = raw.excerpt
-    joins = np.unique(-(-joins // decimation))
-    records = Recording("", codes, joins[(joins > 0) & (joins < len(codes))])
+    records = Recording.of_kept("", codes, joins, decimation)
     segment = min(1024, segment_for(len(codes), 1, records.record))
     spectra = [
         welch(own[:, None], segment, records.joins if records.record >= segment else NO_JOINS) for own in codes.T

@@ -31,9 +31,14 @@ class Recording(NamedTuple):
             raise QrexError(f"{label} has {len(frames)} samples; a spectrum needs at least {LEAST_SAMPLES}")
         return cls(label, frames, joins)
 
+    @classmethod
+    def of_kept(cls, label: str, codes: np.ndarray, joins: np.ndarray, decimation: int) -> "Recording":
+        """From `codes` that have been decimated already, and `joins` that count the rows before that."""
+        joins = np.unique(-(-joins // decimation))
+        return cls(label, codes, joins[(joins > 0) & (joins < len(codes))])
+
     def kept(self, decimation: int) -> "Recording":
-        codes, joins = self.codes[::decimation], np.unique(-(-self.joins // decimation))
-        return Recording(self.label, codes, joins[(joins > 0) & (joins < len(codes))])
+        return self.of_kept(self.label, self.codes[::decimation], self.joins, decimation)
 
     @property
     def record(self) -> int:
