@@ -35,6 +35,10 @@ Window = tuple[Fraction, Fraction]
 MONITOR_TESTS = _POWER, _RAIL = ("noise power", "rail")
 
 
+def windows_text(*windows: Window) -> str:
+    return ", ".join(f"{float(low):g} to {float(high):g}" for low, high in windows)
+
+
 def most_wrapped_power(sample_bits: int) -> Fraction:
     """The most power that is measured truly without a rail limit, when differences wrap at the ADC's range.
 

@@ -20,6 +20,7 @@ from qrex.evidence.folder import FIGURES, SUBMISSION, check_folder, file_digest,
 from qrex.evidence.samples import NIST_BITS, RawSamples
 from qrex.messages import notice, step, warn
 from qrex.model.exact import to_text
+from qrex.model.noise import windows_text
 from qrex.plan.summary import algorithm_figures
 from qrex.plots import as_url
 from qrex.scratch import scratch_folder
@@ -235,6 +236,5 @@ def _claim_rows(design: Design, summary: dict[str, Any]) -> Rows:
     if not design.health:
         rows.append(("Health cutoffs", "none, since the design has no health tests"))
     if design.noise_power:
-        windows = ", ".join(f"{float(low):g} to {float(high):g}" for low, high in design.noise_power)
-        rows.append(("Noise window", f"{windows} codes²"))
+        rows.append(("Noise window", f"{windows_text(*design.noise_power)} codes²"))
     return rows

@@ -17,7 +17,7 @@ from qrex.entropy.measurement.spectra import Spectrum, segment_for, welch
 from qrex.entropy.measurement.study import Assumption, Limits, Study, Summary
 from qrex.entropy.measurement.window import rounded_inwards, stretch_length
 from qrex.model.exact import to_text
-from qrex.model.noise import RailLimit, Window
+from qrex.model.noise import RailLimit, Window, windows_text
 from qrex.model.sample_loops import Field
 
 # A window whose lower edge is below this share of the power would let a failing source pass.
@@ -98,7 +98,7 @@ class DeclaredStudy(Study):
         gaps = [
             words for words, least in self._rule.openings(channel) if (totals[words:] - totals[:-words]).min() < least
         ]
-        finding = f"is {power:.4g} codes^2, in a window of {float(low):g} to {float(high):g}"
+        finding = f"is {power:.4g} codes^2, in a window of {windows_text((low, high))}"
         if is_wide := low < _LEAST_LOW * (1 - self.settings.power_tolerance) * power or not power:
             finding = "is not stationary, or varies too much for so short a capture to give it a window"
         elif gaps:
@@ -121,7 +121,7 @@ class DeclaredStudy(Study):
             "dead source",
             bool(trips),
             f"the monitor would {'trip' if trips else 'not be sure to trip'} on {off.label_of(channel)}, whose noise "
-            f"power is {field.power(spread.mean):.4g} codes^2, with a window of {float(low):g} to {float(high):g}",
+            f"power is {field.power(spread.mean):.4g} codes^2, with a window of {windows_text((low, high))}",
             "raise the source's noise above the electronics', lower --power-tolerance, or take a longer capture",
         )
 

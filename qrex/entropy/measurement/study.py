@@ -17,7 +17,7 @@ from qrex.entropy.measurement.spectra import Spectrum
 from qrex.entropy.measurement.window import FALSE_ALARM
 from qrex.errors import CheckFailed, QrexError
 from qrex.model.bits import pack_samples
-from qrex.model.noise import NoiseMonitor, NoiseRule, RailLimit, Window
+from qrex.model.noise import NoiseMonitor, NoiseRule, RailLimit, Window, windows_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,7 +129,7 @@ class Study(ABC):
     def assumptions_in_use(self, name: str, premise: str) -> list[Assumption]:
         """The two that the monitor watches over. `premise` says what the claim needs of the noise power."""
         stretch = f"{self.limits.noise_samples:,} samples"
-        windows = ", ".join(f"{float(low):g} to {float(high):g}" for low, high in self.limits.noise_power)
+        windows = windows_text(*self.limits.noise_power)
         rails = "; ".join(f"{n} at or beyond {low} and {high}" for low, high, n in self.limits.rail_limit or ())
         power = Assumption(name, False, f"{premise}; the monitor holds it to {windows} codes^2 over {stretch}")
         text = f"the signal stays off the rails; of {stretch}, {rails} trip the rail test"
