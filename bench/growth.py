@@ -3,7 +3,7 @@
 import subprocess
 from pathlib import Path
 
-#: Release 0.3. No core may have more than 3% more LUTs than it had there.
+#: Release 0.3. No core may have more than 3% more LUTs than it had there, and the software races against it.
 RELEASE = "23de4fa"
 
 

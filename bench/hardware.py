@@ -54,6 +54,7 @@ INSTRUMENTS = {
     for gadget in ("toeplitz", "modified")
 }
 README = "--sample-bits 14 --min-entropy 8 --sample-rate 125M --lifetime 10y --device xc7z020 --dma --slot-align right"
+README_ON_XC7Z010 = f"{README} --health --device xc7z010"
 WHOLE_INSTRUMENT = "whole instrument core"
 _WHOLE = f"{README} --health --overflow drop --input-clock-mhz 125"
 EVERY_OPTION = "instrument core with every option"

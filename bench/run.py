@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import growth
 import hardware
 import page
 import red_pitaya
@@ -70,7 +71,7 @@ def main() -> int:
         write(results, ROOT / "docs")
         for name in results:
             for kernel, run in results[name].get("kernels", {}).items():
-                gain = f", {run['gain']:.2f} times as fast as {software.RELEASE}" if run["gain"] else ""
+                gain = f", {run['gain']:.2f} times as fast as {growth.RELEASE}" if run["gain"] else ""
                 peers = "".join(f"; {peer} {gbps:.2g}" for peer, gbps in results[name]["peers"].items())
                 print(f"{name}, {kernel}: {run['gbps']:.3g} Gb/s{gain}{peers}")
         for target in judge(results):

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from faults.campaign import CORES, campaign
-from hardware import README, synthesized
+from hardware import README_ON_XC7Z010, synthesized
 
 PREFIX = "self-checks: "
-_INSTRUMENT = f"{README} --health --device xc7z010"
 #: Each core, and the options whose cost is measured on it.
 COSTS = {
-    "The README's example": (_INSTRUMENT, ("", "--known-answer", "--tap 4096", "--known-answer --tap 4096")),
+    "The README's example": (README_ON_XC7Z010, ("", "--known-answer", "--tap 4096", "--known-answer --tap 4096")),
     "Nine lanes": ("--preset paper", ("", "--control", "--known-answer")),
 }
 

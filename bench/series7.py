@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 from growth import RELEASE
-from hardware import README
+from hardware import README_ON_XC7Z010
 from measure import qrex, released_source
 
 from qrex import load_design
@@ -20,7 +20,6 @@ from qrex.toolchain.synthesis import synthesize
 
 CHIPDB = os.environ.get("QREX_CHIPDB") and Path(os.environ["QREX_CHIPDB"]).absolute()
 SEEDS = (1, 2, 3)
-_INSTRUMENT = f"{README} --health --device xc7z010"
 PREFIX = "7 series: "
 INSTRUMENT = f"{PREFIX}The README's example"
 WATCHED = f"{PREFIX}The same with the noise monitor and held output"
@@ -40,7 +39,7 @@ def routed(options: str, directory: Path) -> dict[str, Any]:
 
 def released(directory: Path) -> dict[str, Any]:
     """The release's Verilog in today's flow. It has no macro that splits its pairs, so it gets today's modules."""
-    qrex(f"generate {_INSTRUMENT} -o core", directory, release=released_source(RELEASE, directory))
+    qrex(f"generate {README_ON_XC7Z010} -o core", directory, release=released_source(RELEASE, directory))
     today = export(load_design(directory / "core/design.toml"))
     text = (directory / "core/qrex_core.v").read_text()
     for module in (
@@ -52,8 +51,8 @@ def released(directory: Path) -> dict[str, Any]:
 
 
 JOBS: dict[str, Callable[[Path], dict[str, Any]]] = {
-    INSTRUMENT: partial(routed, _INSTRUMENT),
-    WATCHED: partial(routed, f"{_INSTRUMENT} --noise-power 500000:800000 --hold-output"),
+    INSTRUMENT: partial(routed, README_ON_XC7Z010),
+    WATCHED: partial(routed, f"{README_ON_XC7Z010} --noise-power 500000:800000 --hold-output"),
     LANE: partial(routed, "--device xc7z010 --lanes 1 --engine lutram"),
     RELEASED: released,
 }

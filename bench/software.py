@@ -11,6 +11,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
+from growth import RELEASE
 from measure import Measured, qrex, released_source
 from multiplier import products_a_second, products_of
 from peers import peer_rates
@@ -20,8 +21,6 @@ from qrex import Design
 from qrex.design.seeds import public_seed
 from qrex.software.instructions import runnable
 
-#: The commit that each job races against: release 0.3.
-RELEASE = "23de4fa"
 _MEGABYTE = 10**6
 _PAIRS, _REPEATS = 9, 3
 LIVE = "--format i16le --sample-bits 14 --min-entropy 8 --matrix 1404x2730 --health --noise-power 500000:800000"

@@ -8,7 +8,7 @@ import red_pitaya
 import self_checks
 import series7
 from hardware import CORES, EVERY_OPTION, INSTRUMENTS, WHOLE_INSTRUMENT
-from software import RACES, RELEASE
+from software import RACES
 
 from qrex.plan.paper import SYNTHESIZED_LUTS
 
@@ -142,7 +142,7 @@ def missed_in_software(results: dict[str, Any]) -> list[str]:
     for name, race in RACES.items():
         for kernel, run in results[name]["kernels"].items():
             if race.target:
-                at_least[f"{name}, {kernel}, against {RELEASE}"] = (run["gain"], race.target)
+                at_least[f"{name}, {kernel}, against {growth.RELEASE}"] = (run["gain"], race.target)
             if race.megabytes >= 1000:
                 at_most[f"megabytes of {name}, {kernel}"] = (run["megabytes"], min(200, 1.1 * run["short_megabytes"]))
     for name, gain in zip(list(RACES)[2:], (6, 12, 25, 5, 20), strict=True):

@@ -23,7 +23,7 @@ from qrex.model.golden import gadget_of
 from qrex.plan.datapaths.catalog import architecture_of
 from qrex.sim import simulators
 from qrex.toolchain import yowasp
-from qrex.toolchain.export import export
+from qrex.toolchain.export import Export, export
 
 CORES: dict[str, dict[str, Any]] = {
     "`lutram` lane": {"matrix": "32x64", "engine": "lutram", "lanes": 1, "splits": "2,2"},
@@ -36,9 +36,10 @@ _SEEDS = 4
 _HERE = Path(__file__).parent
 
 
-def _netlist(design: Design, directory: Path) -> dict[str, Any]:
+def _netlist(exported: Export, directory: Path) -> dict[str, Any]:
     """The multiplier's boundary is kept until the end, so that its cells can be told from the others."""
-    write_files(directory, {"core.v": export(design).files[f"{design.name}.v"]})
+    design = exported.design
+    write_files(directory, {"core.v": exported.files[f"{design.name}.v"]})
     script = (
         f"read_verilog core.v; setattr -mod -set keep_hierarchy 1 *__multiplier; {design.target.family.synthesis} "
         f"-top {design.name}; setattr -mod -unset keep_hierarchy; flatten; opt_clean; write_json flat.json"
@@ -80,9 +81,9 @@ def _kind(site: Site) -> str:
 def campaign(options: dict[str, Any], directory: Path) -> dict[str, Any]:
     """For each kind of fault: the numbers that were planted, that change the hash, and that are caught of those."""
     design, dice = Design(**options, known_answer=True), random.Random(0)
-    core = architecture_of(design)
+    core, exported = architecture_of(design), export(design)
     assert core.known_answer
-    verilog, sites = with_faults(_netlist(design, directory))
+    verilog, sites = with_faults(_netlist(exported, directory))
     planted: list[tuple[str, int, int]] = [("none", len(sites), 0)] * _SEEDS
     for kind, count in KINDS.items():
         # A value is the level at which a LUT sticks, or the address of the bit that flips.
@@ -93,7 +94,7 @@ def campaign(options: dict[str, Any], directory: Path) -> dict[str, Any]:
             for value in range(2 ** max(1, site.address_bits))
         ]
         planted += dice.sample(faults, min(count, len(faults)))
-    patience = export(design).manifest["seed_load_clocks"] + core.known_answer.clocks + 200
+    patience = exported.manifest["seed_load_clocks"] + core.known_answer.clocks + 200
     lines = [f"{patience} {_SEEDS}", *(_vectors(design, number) for number in range(_SEEDS))]
     lines += (f"{number} {value}" for _, number, value in planted)
     printed = subprocess.run(
